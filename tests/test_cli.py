@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import simaccessor
-from simaccessor._report.cli import main
-from simaccessor._report.rewording import as_flags
+from simaccessor._cli.flags import as_flags
+from simaccessor._cli.main import main
 
 from .helpers import doubts_ignored, log_of, noise, shared
 from .pages import Page
@@ -124,7 +124,7 @@ def test_a_failure_is_one_line_and_changes_nothing(command, log, line, status, m
     ("error", "message"), [(MemoryError, "Out of memory"), (KeyError, "a fault")]
 )
 def test_an_unforeseen_failure_is_one_line_too(command, monkeypatch, error, message):
-    monkeypatch.setattr("simaccessor._report.cli.read", Mock(side_effect=error))
+    monkeypatch.setattr("simaccessor._cli.main.read", Mock(side_effect=error))
     status, _, (line,) = command("ci log.csv")
     assert status == 1
     assert message in line

@@ -20,7 +20,7 @@ pytest.importorskip("simaccessor.dask")
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
     """Small logs would simply be brought into memory."""
-    monkeypatch.setattr("simaccessor._data.lazy.table.SAMPLED_ROWS", 20)
+    monkeypatch.setattr("simaccessor._dask.adapter.SAMPLED_ROWS", 20)
     with dask.config.set({"scheduler": "synchronous", "dataframe.convert-string": False}):
         yield
 
@@ -130,7 +130,7 @@ def test_rows_of_every_run_in_every_partition_are_shuffled_once(timed):
 
 
 def test_sorted_rows_are_not_shuffled(monkeypatch):
-    monkeypatch.delattr("simaccessor._data.lazy.pieces._shuffled")
+    monkeypatch.delattr("simaccessor._dask.gathering._shuffled")
     assert_same(CHAINS["batch"], queues(), at_random(queues(), 0, count=12))
 
 
@@ -281,7 +281,7 @@ def cube():
     ids=str,
 )
 def test_a_cube_in_any_chunks(chunks, chain, monkeypatch):
-    monkeypatch.setattr("simaccessor._data.lazy.partitions._MOST_CELLS", 2500)
+    monkeypatch.setattr("simaccessor._dask.partitions._MOST_CELLS", 2500)
     assert_same(CHAINS[chain], cube(), cube().chunk(chunks))
 
 

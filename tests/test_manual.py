@@ -11,8 +11,8 @@ import pytest
 
 import simaccessor
 from simaccessor._accessors.plots import Plots
-from simaccessor._report import options
-from simaccessor._report.plots.metamodel import MetamodelPlots
+from simaccessor._cli import options
+from simaccessor._plot.metamodels import MetamodelPlots
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs/api.md").read_text("utf-8")

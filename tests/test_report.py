@@ -160,7 +160,7 @@ def test_only_the_scenarios_that_settle_are_cut_and_the_python_agrees(report, fo
 
 def test_a_large_dask_log_is_not_fetched(report, monkeypatch):
     steady, mixed = lazily(settling("ab", 2)), lazily(settling("ab", 2, slopes=[0, 0.5]))
-    monkeypatch.setattr("simaccessor._data.lazy.table.SAMPLED_ROWS", 10)
+    monkeypatch.setattr("simaccessor._dask.adapter.SAMPLED_ROWS", 10)
     page = report(steady)
     assert "no plot, as Dask holds the rows" in page["warm-up"]
     np.testing.assert_allclose(intervals(page)["estimate"], [10, 20], atol=0.25)

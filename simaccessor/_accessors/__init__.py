@@ -4,12 +4,12 @@ import pandas as pd
 import xarray as xr
 
 from .base import Log
-from .decisions import DecisionVerbs
+from .decide import DecisionVerbs
 from .distributions import DistributionVerbs
-from .logs import LogVerbs
-from .means import MeanVerbs
+from .estimate import MeanVerbs
 from .metamodels import MetamodelVerbs
-from .reports import ReportVerbs
+from .preprocess import LogVerbs
+from .present import ReportVerbs
 
 
 class SimAccessor(

@@ -11,9 +11,9 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from .._data.reading import read_runs, table_of
 from .._data.runs import Runs
 from .._errors import reporting_doubts
+from .._roles.inference import read_runs, table_of
 
 Log = TypeVar("Log", pd.DataFrame, pd.Series, xr.Dataset, xr.DataArray)
 Columns = str | int | Iterable[str | int]

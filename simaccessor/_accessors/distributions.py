@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._analysis import autocorrelation, distribution, transient
-from .._data.reading import table_of
 from .._errors import check_probability, reporting_doubts
+from .._roles.inference import table_of
 from .base import Columns, Condition, Log, Verbs, callers_variables
 
 

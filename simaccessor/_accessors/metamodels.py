@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._data.reading import table_of
 from .._errors import check_probability, reporting_doubts
+from .._roles.inference import table_of
 from .base import Log, Verbs, callers_variables
 
 if TYPE_CHECKING:

@@ -8,15 +8,15 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._data import row_order
+from .. import _labels
 from .._data.layout import as_names
-from .._data.reading import read_runs, table_of
 from .._data.runs import Runs
 from .._errors import Doubts, check_choice, check_count, check_probability, listed
-from .._report import tables
-from .._report.plots import forest, series
+from .._plot import intervals, series
+from .._roles import row_order
+from .._roles.inference import read_runs, table_of
 from .base import Columns, Verbs
-from .logs import WarmupRule
+from .preprocess import WarmupRule
 
 _MOST_TRANSIENT_TIMES = 1000
 
@@ -67,7 +67,7 @@ class Plots(Verbs[Any]):
             How far the average reaches to each side; in rows without a clock. By default a
             fiftieth of the run.
         """
-        cuts = tables.as_rows(self._log.sim.warmup_table(responses, method=method, at=at, per=per))
+        cuts = _labels.as_rows(self._log.sim.warmup_table(responses, method=method, at=at, per=per))
         cuts["applied"] = cuts["applied"].mask(cuts["method"] == "none")
         return series.warmup(self._read_again(responses), cuts, window, ax)
 
@@ -83,7 +83,7 @@ class Plots(Verbs[Any]):
         check_probability("level", level, 0.95)
         rows = self._own_rows(("lag", "autocorrelation"), responses, lags=lags)
         if rows is None:
-            rows = tables.as_rows(self._log.sim.autocorrelation(responses, lags=lags))
+            rows = _labels.as_rows(self._log.sim.autocorrelation(responses, lags=lags))
         return series.autocorrelation(rows, level, ax)
 
     def convergence(
@@ -121,11 +121,11 @@ class Plots(Verbs[Any]):
         Without ``times``, runs of more than 1,000 records are read at 1,000 even steps.
         """
         options = _given(times=times, level=level, simultaneous=simultaneous)
-        rows = self._own_rows(tables.INTERVAL, responses, **options)
+        rows = self._own_rows(_labels.INTERVAL, responses, **options)
         if rows is None:
             if times is None:
                 options |= _given(times=_even_times(self._read_again(responses)))
-            rows = tables.as_rows(self._log.sim.transient(responses, **options))
+            rows = _labels.as_rows(self._log.sim.transient(responses, **options))
         return series.transient(rows, ax)
 
     def ci(
@@ -135,12 +135,12 @@ class Plots(Verbs[Any]):
 
         For other options, plot the table: ``log.sim.ci(method="obm").sim.plot.ci()``.
         """
-        rows = self._own_rows(tables.INTERVAL, responses, level=level)
+        rows = self._own_rows(_labels.INTERVAL, responses, level=level)
         if rows is None:
-            rows = tables.as_rows(self._log.sim.ci(responses, **_given(level=level)))
-        if tables.has_columns(rows, ("contender", "rank")):
-            return forest.best(rows, ax)
-        return (forest.compare if "significant" in rows else forest.ci)(rows, ax)
+            rows = _labels.as_rows(self._log.sim.ci(responses, **_given(level=level)))
+        if _labels.has_columns(rows, ("contender", "rank")):
+            return intervals.best(rows, ax)
+        return (intervals.compare if "significant" in rows else intervals.ci)(rows, ax)
 
     def compare(
         self,
@@ -152,10 +152,10 @@ class Plots(Verbs[Any]):
     ) -> Any:
         """A row for each difference of ``sim.compare``. Those that include zero are grey."""
         options = _given(against=against, level=level)
-        rows = self._own_rows(("first", "second", *tables.INTERVAL), response, **options)
+        rows = self._own_rows(("first", "second", *_labels.INTERVAL), response, **options)
         if rows is None:
-            rows = tables.as_rows(self._log.sim.compare(response, **options))
-        return forest.compare(rows, ax)
+            rows = _labels.as_rows(self._log.sim.compare(response, **options))
+        return intervals.compare(rows, ax)
 
     def best(
         self,
@@ -172,21 +172,21 @@ class Plots(Verbs[Any]):
         options = _given(level=level)
         rows = self._own_rows(("contender", "rank"), response, minimize=minimize, **options)
         if rows is None:
-            rows = tables.as_rows(self._log.sim.best(response, minimize=minimize, **options))
-        return forest.best(rows, ax)
+            rows = _labels.as_rows(self._log.sim.best(response, minimize=minimize, **options))
+        return intervals.best(rows, ax)
 
     def _own_rows(
         self, columns: Iterable[str], responses: Columns | None, **options: Any
     ) -> pd.DataFrame | None:
         """The rows to draw, if the object is a table with these columns and not a log."""
-        if not tables.has_columns(self._log, columns):
+        if not _labels.has_columns(self._log, columns):
             return None
         if given := _given(**options):
             raise ValueError(
                 f"This table is computed already, so {next(iter(given))}= cannot change it. Give "
                 "that to the verb that made the table, or plot the log."
             )
-        rows = tables.as_rows(self._log)
+        rows = _labels.as_rows(self._log)
         if responses is None or "response" not in rows:
             return rows
         names = as_names("responses", responses, rows["response"].unique().tolist())

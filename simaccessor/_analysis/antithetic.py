@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import LayoutError
@@ -32,7 +32,7 @@ def partners(runs: Runs, is_known: Array, column: Name | None) -> tuple[Array, A
 
 
 def _declared(runs: Runs, column: Name) -> Array:
-    return columns.codes(runs.table.take(column, runs.grouping.first_rows))[0]
+    return dtypes.codes(runs.table.take(column, runs.grouping.first_rows))[0]
 
 
 def _neighbours(runs: Runs) -> Array:
@@ -42,11 +42,11 @@ def _neighbours(runs: Runs) -> Array:
     if not runs.labels:
         return places // 2
     (labels,) = runs.labels.values()
-    if not columns.is_numeric(labels):
+    if not dtypes.is_numeric(labels):
         # Sorted as text, "rep10" would come between "rep1" and "rep2".
         places[np.lexsort((runs.grouping.first_rows, ragged.owners(groups)))] = places.copy()
         return places // 2
-    numbers = columns.as_floats(labels)
+    numbers = dtypes.as_floats(labels)
     if not (np.diff(numbers) == 1).any():
         return places // 2
     # Going by the numbers keeps one missing replication from shifting every later pair.

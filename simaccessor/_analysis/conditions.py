@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns
+from .._data import dtypes
+from .._data.adapter import Table
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._data.table import Table
 from .._errors import listed
 from .._stats import ragged
 from .._stats.ragged import Array
@@ -97,10 +97,10 @@ def in_order(runs: Runs, name: Name) -> pd.Series:
 
 
 def _as_flags(argument: str, condition: Condition, outcome: Any, length: int) -> Array:
-    if np.shape(outcome) == (length,) and columns.is_numeric(column := pd.Series(outcome)):
+    if np.shape(outcome) == (length,) and dtypes.is_numeric(column := pd.Series(outcome)):
         if column.dtype == bool:
             return column.to_numpy(copy=True)
-        values = np.nan_to_num(columns.as_floats(column))
+        values = np.nan_to_num(dtypes.as_floats(column))
         if ((values == 0) | (values == 1)).all():
             return values == 1
     raise ValueError(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import row_order
+from .._data.adapter import Table
 from .._data.layout import Name
-from .._data.reading import read_runs
 from .._data.runs import Runs
-from .._data.table import Table
 from .._errors import Doubts, LayoutError
+from .._roles import row_order
+from .._roles.inference import read_runs
 from .._stats import ragged
 from .._stats.ragged import Array
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._data import columns, keys, row_order
-from .._data.inventory import per_scenario
+from .._data import dtypes
+from .._data.adapter import Table
 from .._data.layout import Name
-from .._data.reading import read_runs
 from .._data.runs import Runs
-from .._data.table import Table
 from .._errors import Doubts, check_probability
+from .._roles import keys, row_order
+from .._roles.columns import per_scenario
+from .._roles.inference import read_runs
 from .._stats import empirical, mean, proportions, quantiles, ragged, variances
 from .._stats.intervals import Intervals, Status
 from .._stats.ragged import Array
@@ -74,7 +75,7 @@ def probability_ci(
 ) -> Any:
     runs = _read_for(table, doubts, event)
     _check_not_batched(runs, "probability")
-    numeric = [name for name in runs.selected if columns.is_numeric(runs.table.cells(name))]
+    numeric = [name for name in runs.selected if dtypes.is_numeric(runs.table.cells(name))]
     variables = conditions.variables_read(event, variables)
     indicator = partial(_indicator, event=event, variables=variables)
     if runs.rows_are_ambiguous:

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from .._data import row_order
 from .._data.layout import Name
 from .._data.runs import Runs
+from .._roles import row_order
 from .._stats import long_run, mean
 from .._stats.intervals import Estimates, student
 from .._stats.ragged import Array

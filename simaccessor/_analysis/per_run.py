@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import row_order
 from .._data.layout import Name, Names
 from .._data.runs import Runs
 from .._errors import check_choice, is_number
+from .._roles import row_order
 from .._stats.ragged import Array
 from .._stats.summaries import SUMMARIES
 from .results import summary_log, tidy

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import Name, unused_name
 from .._data.runs import Runs
 from .._errors import check_choice, listed
@@ -156,7 +156,7 @@ def _returns_when(runs: Runs, when: Condition, variables: Mapping[str, Any]) -> 
 def _reads_tallies_only(runs: Runs, when: Condition) -> bool:
     read = conditions.columns_read(runs.table, "when", when)
     return bool(read) and all(
-        not runs.is_state(name) and columns.codes(runs.table.cells(name))[1] > 2 for name in read
+        not runs.is_state(name) and dtypes.codes(runs.table.cells(name))[1] > 2 for name in read
     )
 
 

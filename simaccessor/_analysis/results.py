@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._data.adapter import Tidy
 from .._data.layout import Layout, Name, unused_name
 from .._data.runs import Runs
-from .._data.table import Tidy
 from .._errors import Doubts, counted
 from .._stats import ragged
 from .._stats.intervals import Status

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import LayoutError, listed
@@ -45,7 +45,7 @@ class ScenarioMeans:
             means = runs.trace(self.response).means()
         labels = None
         if names and crn is not False:
-            labels = columns.codes(names[0])[0]
+            labels = dtypes.codes(names[0])[0]
         elif crn:
             labels = ragged.positions(runs.scenario_offsets)
         known = ~np.isnan(means)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.adapter import Table
 from .._data.layout import Name, Names, as_names
 from .._data.runs import Runs
-from .._data.table import Table
 from .._errors import LayoutError, is_number, listed
 from .._stats.intervals import Status
 

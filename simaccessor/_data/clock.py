@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._errors import LayoutError, is_number
 from .._stats.ragged import Array
-from . import columns
+from . import dtypes
 
 _DURATIONS = (datetime.timedelta, np.timedelta64, str)
 
@@ -24,12 +24,12 @@ class Clock:
     """Integrals over time are reported in the clock's own unit, or in seconds."""
 
     def ticks(self, column: pd.Series) -> Array:
-        if not columns.is_numeric(column):
+        if not dtypes.is_numeric(column):
             raise LayoutError(
                 f"{column.name!r} holds {column.dtype} values, but the clock holds numbers. "
                 "Convert it to the clock's unit."
             )
-        return column.to_numpy() if column.dtype == np.int64 else columns.as_floats(column)
+        return column.to_numpy() if column.dtype == np.int64 else dtypes.as_floats(column)
 
     def moment(self, argument: str, value: Any, origins: Array) -> Array:
         """The user's time as a tick in each run. ``origins`` are the runs' first ticks."""
@@ -105,10 +105,10 @@ class CalendarClock(Clock):
 
 
 def clock_of(column: pd.Series) -> Clock:
-    if columns.is_numeric(column):
+    if dtypes.is_numeric(column):
         return Clock()
     known = column.dropna()
-    if columns.is_temporal(column) and len(known):
+    if dtypes.is_temporal(column) and len(known):
         index = _as_index(known)
         tick = np.timedelta64(1, "ns") if index.unit == "ns" else np.timedelta64(1, "us")
         return CalendarClock(index.min(), pd.Timedelta(tick))
@@ -121,7 +121,7 @@ def clock_of(column: pd.Series) -> Clock:
 
 
 def _as_index(column: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:
-    if not columns.is_temporal(column):
+    if not dtypes.is_temporal(column):
         raise TypeError(column.dtype)
     return (pd.DatetimeIndex if column.dtype.kind == "M" else pd.TimedeltaIndex)(column)
 

@@ -12,11 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import LayoutError, listed
+from .._roles import keys
 from .._stats.ragged import Array
-from . import columns, keys
+from . import dtypes
+from .adapter import UNNAMED, Carry, Table, Tidy
 from .gridding import gridded
 from .layout import ATTRIBUTE, Layout, Name, Names
-from .table import UNNAMED, Carry, Table, Tidy
 
 
 class CubeTable(Table):
@@ -77,7 +78,7 @@ class CubeTable(Table):
         covered = self.dims_of(*layout.keys)
         spare: list[Any] = [d for d, size in self.sizes.items() if d not in covered and size > 1]
         orders_rows = (
-            len(spare) == 1 and not layout.time and columns.is_numeric(self.cells(spare[0]))
+            len(spare) == 1 and not layout.time and dtypes.is_numeric(self.cells(spare[0]))
         )
         if spare and not orders_rows and layout.scenario != ():
             raise LayoutError(
@@ -142,7 +143,7 @@ class CubeTable(Table):
             stride *= size
         starts = np.arange(0, self.size, stride)
         heads = self.column(name) if stride == 1 else self.take(name, starts)
-        return starts[np.concatenate([[True], columns.changes(heads)])]
+        return starts[np.concatenate([[True], dtypes.changes(heads)])]
 
     def with_layout(self, layout: Layout) -> Any:
         return self.labelled(self.dataset, layout)
@@ -155,7 +156,7 @@ class CubeTable(Table):
         for name, sources in ({} if carry is None else carry.sources).items():
             if name in masked:
                 held = np.full(kept.size, np.nan)
-                held[slots] = columns.as_floats(self.take(name, np.maximum(sources, 0)))
+                held[slots] = dtypes.as_floats(self.take(name, np.maximum(sources, 0)))
                 held[slots[sources < 0]] = np.nan
                 filled = masked[name].fillna(kept.variable.copy(data=held.reshape(kept.shape)))
                 masked[name] = masked[name].copy(data=filled.transpose(*masked[name].dims).data)

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._stats import ragged
 from .._stats.ragged import Array
-from . import columns
+from . import dtypes
+from .adapter import Carry
 from .layout import Layout, Name
 from .runs import Runs
-from .table import Carry
 
 
 def cut_log(runs: Runs, times: Array, layout: Layout) -> Any:
@@ -68,7 +68,5 @@ def _labels_whole_runs(runs: Runs, name: Name) -> bool:
     """Whether the column never changes within a run, as a seed does not."""
     if not runs.table.varies_along_runs(name):
         return True
-    differs = columns.changes(
-        runs.table.take(name, runs.grouping.rows(np.arange(runs.offsets[-1])))
-    )
+    differs = dtypes.changes(runs.table.take(name, runs.grouping.rows(np.arange(runs.offsets[-1]))))
     return not runs.grouping.within_runs(differs.copy()).any()

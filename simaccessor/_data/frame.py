@@ -11,9 +11,9 @@ import pandas as pd
 from .._errors import LayoutError, listed
 from .._stats import ragged
 from .._stats.ragged import Array
-from . import columns
+from . import dtypes
+from .adapter import UNNAMED, Carry, Table, Tidy
 from .layout import ATTRIBUTE, Layout, Name
-from .table import UNNAMED, Carry, Table, Tidy
 
 # Before pandas 3, writing to a shallow copy would also change the original.
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -57,9 +57,9 @@ class FrameTable(Table):
     def stretches(self, name: Name) -> Array:
         index = self.frame.index
         if name in self._levels and isinstance(index, pd.MultiIndex):
-            differs = columns.changes(pd.Series(index.codes[self._levels[name]], copy=False))
+            differs = dtypes.changes(pd.Series(index.codes[self._levels[name]], copy=False))
         else:
-            differs = columns.changes(self.column(name))
+            differs = dtypes.changes(self.column(name))
         return np.concatenate([[0], np.flatnonzero(differs) + 1])
 
     def with_layout(self, layout: Layout) -> Any:
@@ -75,9 +75,9 @@ class FrameTable(Table):
             if name not in fixed:
                 sources = carry.sources.get(name, np.full(len(slots), -1))
                 held = self.take(name, np.where(sources < 0, carry.rows, sources))
-                if (sources < 0).any() and (dtype := columns.blankable(frame[name])) != held.dtype:
+                if (sources < 0).any() and (dtype := dtypes.blankable(frame[name])) != held.dtype:
                     frame[name], held = frame[name].astype(dtype), held.astype(dtype)
-                _overwrite(frame, name, slots, columns.blanked(held, sources < 0))
+                _overwrite(frame, name, slots, dtypes.blanked(held, sources < 0))
         if carry.time in self._levels:
             level = self._levels[carry.time]
             times = pd.DataFrame({"time": frame.index.get_level_values(level)})

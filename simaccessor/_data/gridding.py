@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from .._stats.ragged import Array
-from . import columns
+from . import dtypes
+from .adapter import Tidy
 from .layout import Name
-from .table import Tidy
 
 
 def gridded(tidy: Tidy, key_dims: dict[Name, list[Hashable]]) -> xr.Dataset:
@@ -22,9 +22,9 @@ def gridded(tidy: Tidy, key_dims: dict[Name, list[Hashable]]) -> xr.Dataset:
     coords: dict[Any, Any] = {}
     for dim, names in axes.items():
         if dim == "response":
-            numbers = columns.codes(frame["response"])[0]
+            numbers = dtypes.codes(frame["response"])[0]
         else:
-            numbers = columns.combined_codes([frame[name] for name in names], len(frame))
+            numbers = dtypes.combined_codes([frame[name] for name in names], len(frame))
         _, firsts, index[dim] = np.unique(numbers, return_index=True, return_inverse=True)
         coords |= {name: ((dim,), _plain(frame[name].take(firsts))) for name in names}
     coords |= {key: ((), _plain(frame[key])[0]) for key, dims in key_dims.items() if not dims}
@@ -51,11 +51,11 @@ def _laid_out(column: pd.Series, index: dict[Any, Array]) -> tuple[Any, Array]:
     sources = np.full(shape, -1)
     sources[tuple(index.values())] = np.arange(len(column)) if index else 0
     sources = sources.ravel()
-    cells = columns.blanked(column.take(np.maximum(sources, 0)), sources < 0)
+    cells = dtypes.blanked(column.take(np.maximum(sources, 0)), sources < 0)
     return tuple(index), _plain(cells).reshape(shape)
 
 
 def _plain(column: pd.Series) -> Array:
-    if columns.is_numeric(column) and column.hasnans:
-        return columns.as_floats(column)
+    if dtypes.is_numeric(column) and column.hasnans:
+        return dtypes.as_floats(column)
     return column.to_numpy()

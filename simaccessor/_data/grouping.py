@@ -8,9 +8,9 @@ import numpy as np
 
 from .._stats import ragged, sorting
 from .._stats.ragged import Array
-from . import columns
+from . import dtypes
+from .adapter import Table
 from .layout import Names
-from .table import Table
 
 _PROBED_ROWS = 1000
 
@@ -74,20 +74,20 @@ def group_rows(table: Table, scenario: Names, replication: Names) -> Grouping:
     names = (*scenario, *replication)
     if _looks_shuffled(table, names):
         order, offsets = group_numbers(
-            columns.combined_codes([table.column(name) for name in names], table.size)
+            dtypes.combined_codes([table.column(name) for name in names], table.size)
         )
     else:
         starts = _union([table.stretches(name) for name in names], table.size)
         lengths = np.diff(starts, append=table.size)
         order, offsets = group_numbers(
-            columns.combined_codes([table.take(name, starts) for name in names], len(starts))
+            dtypes.combined_codes([table.take(name, starts) for name in names], len(starts))
         )
         if order is not None:
             lengths = lengths[order]
             order = ragged.ranges(starts[order], lengths)
         offsets = ragged.offsets_of(lengths)[offsets]
     first_rows = offsets[:-1] if order is None else order[offsets[:-1]]
-    scenarios = columns.combined_codes(
+    scenarios = dtypes.combined_codes(
         [table.take(name, first_rows) for name in scenario], len(first_rows)
     )
     return Grouping(order, offsets, _offsets_of_equals(scenarios))
@@ -108,7 +108,7 @@ def _looks_shuffled(table: Table, names: Names) -> bool:
     if table.size < _PROBED_ROWS:
         return False
     opening = np.arange(_PROBED_ROWS)
-    return any(columns.changes(table.take(name, opening)).mean() > 0.4 for name in names)
+    return any(dtypes.changes(table.take(name, opening)).mean() > 0.4 for name in names)
 
 
 def _union(row_sets: list[Array], size: int) -> Array:

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import Doubts, LayoutError, counted, listed
+from .._roles.columns import Inventory
 from .._stats import ragged
 from .._stats.ragged import Array
 from .._stats.source import AtHand, Source
 from .._stats.trace import State, Tally, Trace
-from . import columns
+from . import dtypes
+from .adapter import Table
 from .clock import Clock
 from .grouping import Grouping
-from .inventory import Inventory
 from .layout import Layout, Name, Names
-from .table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +182,7 @@ class Runs:
         return values, _rows(self._recorded(name, known))
 
     def _checked_values(self, name: Name) -> tuple[Array, Array | None]:
-        values = self.grouping.sorted(columns.response_values(name, self.table.column(name)))
+        values = self.grouping.sorted(dtypes.response_values(name, self.table.column(name)))
         with np.errstate(over="ignore", invalid="ignore"):
             known = None if np.isfinite(values.sum()) else np.isfinite(values)
         if known is not None and np.isinf(values[~known]).any():

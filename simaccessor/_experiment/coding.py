@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import ATTRIBUTE, Layout, require_columns
 from .._errors import listed
 from .factors import Factor, Ranges, cells_of, read_factors, varying
@@ -64,13 +64,13 @@ def natural(design: pd.DataFrame, factors: Ranges | pd.DataFrame) -> pd.DataFram
     scaled = [factor for factor in found if factor.has_scale]
     if odd := [f.name for f in scaled if not _is_complete(design[f.name])]:
         raise ValueError(f"The coded values of {listed(odd)} must all be finite numbers.")
-    values = {f.name: f.natural(columns.as_floats(design[f.name])) for f in scaled}
+    values = {f.name: f.natural(dtypes.as_floats(design[f.name])) for f in scaled}
     values |= {f.name: f.at(np.zeros(len(design), int)) for f in found if f.is_fixed}
     return remembering(with_columns(design, values), found)
 
 
 def _is_complete(column: pd.Series) -> bool:
-    return columns.is_numeric(column) and bool(np.isfinite(columns.as_floats(column)).all())
+    return dtypes.is_numeric(column) and bool(np.isfinite(dtypes.as_floats(column)).all())
 
 
 def with_columns(design: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
@@ -115,7 +115,7 @@ def _factor_names(frame: pd.DataFrame) -> list[Any]:
 
 def _levels_in(column: pd.Series) -> tuple[Any, ...]:
     levels = column.drop_duplicates()
-    is_ordered = columns.is_numeric(column) or isinstance(column.dtype, pd.CategoricalDtype)
+    is_ordered = dtypes.is_numeric(column) or isinstance(column.dtype, pd.CategoricalDtype)
     return tuple(cells_of(levels.sort_values() if is_ordered else levels))
 
 

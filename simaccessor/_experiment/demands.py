@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import unused_name
 from .._errors import Doubts, check_count, counted, listed
 from .earlier import Earlier
@@ -122,7 +122,7 @@ def _sizes(table: pd.DataFrame, *, is_extending: bool) -> Any:
             f"The table asks for longer runs, in {listed(sorted(units))}, not for replications. "
             "Lengthen the model's run, or plan from two replications or more."
         )
-    sizes = columns.as_floats(table[found[0]].infer_objects())
+    sizes = dtypes.as_floats(table[found[0]].infer_objects())
     if (sizes < 0).any() or np.isinf(sizes).any() or (np.ceil(sizes) > sizes).any():
         raise ValueError(f"The table's {found[0]!r} must hold whole numbers, 0 or more.")
     return sizes

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import Layout, require_columns
 from .._errors import Doubts, listed
 from .._stats.ragged import Array
@@ -52,7 +52,7 @@ class Earlier:
                 "since each number stands for a stream."
             )
         keys = _factor_names(log, layout, names)
-        codes = columns.combined_codes([log[name] for name in keys], len(log))
+        codes = dtypes.combined_codes([log[name] for name in keys], len(log))
         positions, openings = _numbered(codes)
         design = log[keys].take(openings).reset_index(drop=True)
         design.attrs = {}

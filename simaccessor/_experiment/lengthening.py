@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._analysis.estimation import estimate
 from .._analysis.warmup import warmup
-from .._data.reading import read_runs, table_of
 from .._data.runs import Runs
 from .._errors import Doubts, is_number
+from .._roles.inference import read_runs, table_of
 from .._stats import stopping
 from .._stats.intervals import Intervals
 from .._stats.stopping import Look, Precision, Stage

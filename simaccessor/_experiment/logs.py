@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import ATTRIBUTE, Layout, unused_name
-from .._data.reading import read_runs, table_of
 from .._errors import Doubts
+from .._roles.inference import read_runs, table_of
 from .._stats.ragged import Array
 from .factors import column_of
 from .outputs import Output

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns, vocabulary
+from .._data import dtypes
 from .._data.layout import ATTRIBUTE, Layout, Name
 from .._errors import listed
+from .._roles import vocabulary
 from .scenarios import REPLICATION, SEED, label
 
 Output = dict[str, Any] | pd.DataFrame
@@ -113,7 +114,7 @@ def _read_records(value: pd.DataFrame, factors: Mapping[str, Any]) -> pd.DataFra
         if name in factors and _echoes(name, frame[name].drop_duplicates().tolist(), factors):
             del frame[name]
     is_blank = not len(frame) and len(frame.columns)
-    if not is_blank and not any(columns.is_numeric(frame[name]) for name in frame.columns):
+    if not is_blank and not any(dtypes.is_numeric(frame[name]) for name in frame.columns):
         raise WrongOutput(f"the model's DataFrame has no numeric column. {_EXPECTED}")
     return frame
 
@@ -157,7 +158,7 @@ def _check_response(output: Output, name: Any) -> None:
         is_fine = type(output[name]) in _NUMBERS and not math.isinf(output[name])
     else:
         known = output[name].dropna()
-        is_number = columns.is_numeric(known) or known.empty
-        is_fine = is_number and not np.isinf(columns.as_floats(known)).any()
+        is_number = dtypes.is_numeric(known) or known.empty
+        is_fine = is_number and not np.isinf(dtypes.as_floats(known)).any()
     if not is_fine:
         raise WrongOutput(f"the model's {name!r} is not a finite number, so it has no mean.")

@@ -9,9 +9,10 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from .._data import columns, vocabulary
+from .._data import dtypes
 from .._data.layout import Layout, Name, Names, unused_name
 from .._errors import listed
+from .._roles import vocabulary
 from .names import respelt
 from .origin import ReadError, Remarks, Request
 from .part import Part
@@ -84,7 +85,7 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
             frame[name] = frame[name].astype("boolean")
         elif kind.startswith("mixed"):
             numbers = frame[name].mask(frame[name].isin(BLANKS))
-            is_numeric = columns.is_numeric(numbers)
+            is_numeric = dtypes.is_numeric(numbers)
             frame[name] = (
                 numbers.astype(float) if is_numeric else frame[name].map(str, na_action="ignore")
             )
@@ -208,6 +209,6 @@ def _place_untimed_rows(stack: Stack) -> None:
     if not layout.time or not any(untimed):
         return
     keys = [*stack.whole.parameters, *(layout.scenario or ()), *(layout.replication or ())]
-    runs = columns.combined_codes([frame[name] for name in keys], len(frame))
+    runs = dtypes.combined_codes([frame[name] for name in keys], len(frame))
     time = frame[layout.time[0]]
     frame[layout.time[0]] = time.fillna(time.groupby(runs).transform("max")).fillna(0)

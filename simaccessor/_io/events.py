@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data import columns, vocabulary
+from .._data import dtypes
 from .._data.clock import clock_of
 from .._data.layout import Layout, Name, require_columns
 from .._errors import LayoutError, listed
+from .._roles import vocabulary
 from .._stats.ragged import Array
 from .names import as_list
 from .origin import Origin, Request, reporting_remarks
@@ -126,12 +127,12 @@ class Events:
         self._keys = additions(table, (entity, event, time, *standard), origin)
         self._run_keys = [*self._keys.scenario, *self._keys.replication]
         self._clock = clock_of(table[time])
-        runs = columns.combined_codes([table[name] for name in self._run_keys], len(table))
+        runs = dtypes.combined_codes([table[name] for name in self._run_keys], len(table))
         ticks = self._clock.ticks(table[time])
         order = np.lexsort((ticks, runs))
         self.table = table.take(order).reset_index(drop=True)
         self._runs, self._ticks = runs[order], ticks[order]
-        pairs = columns.combined_codes([pd.Series(self._runs), self.table[entity]], len(table))
+        pairs = dtypes.combined_codes([pd.Series(self._runs), self.table[entity]], len(table))
         self._entities = pd.factorize(pairs)[0]
 
     def named(self, argument: str, given: Any, spellings: Sequence[str] = ()) -> Array:

@@ -9,7 +9,7 @@ from typing import Protocol
 import pandas as pd
 
 from .._data.layout import ATTRIBUTE, Layout
-from .._data.reading import table_of
+from .._roles.inference import table_of
 from .file import File
 from .origin import NoLogError, Origin, ReadError
 from .part import Part

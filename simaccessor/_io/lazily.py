@@ -13,11 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from .._data import columns, keys
+from .._dask.sampling import survey
+from .._data import dtypes
 from .._data.frame import FrameTable
 from .._data.layout import Name
-from .._data.lazy.survey import survey
 from .._extras import require
+from .._roles import keys
 from .combining import combined
 from .file import File
 from .formats import read_file
@@ -86,7 +87,7 @@ def _constants(source: Source, own: pd.DataFrame, rows: pd.DataFrame) -> dict[Na
     for name in rows.columns:
         if name in own.columns and _are_equal(own[name], rows[name]):
             continue
-        if columns.sorted_codes(rows[name])[1] > 1:
+        if dtypes.sorted_codes(rows[name])[1] > 1:
             raise ReadError(
                 f"{source.path}: its {name!r} has to be worked out together with the other files' "
                 "rows, which lazy=True cannot do. Keep one run in each file, or leave lazy out."

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._data.layout import Name
-from .._data.vocabulary import plain
+from .._roles.vocabulary import plain
 
 
 def as_list(names: Any) -> list[Any]:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from .._data import columns, keys, vocabulary
-from .._data.evidence import Evidence
+from .._data import dtypes
 from .._data.frame import FrameTable
 from .._data.grouping import group_rows
 from .._data.layout import Layout, Name, Names
 from .._errors import listed
+from .._roles import keys, vocabulary
+from .._roles.key_search import Evidence
 from .origin import Origin
 
 
@@ -71,7 +72,7 @@ def additions(table: pd.DataFrame, standard: Collection[Name], origin: Origin) -
                 f"The rows fall into configurations by {listed(evident)}, which joined the "
                 "scenario. If that is wrong, name its keys with scenario=[...].",
             )
-    outputs = [n for n in others if n not in scenario and columns.is_numeric(table[n])]
+    outputs = [n for n in others if n not in scenario and dtypes.is_numeric(table[n])]
     return Additions(scenario, replication, tuple(outputs))
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._data import vocabulary
 from .._errors import check_choice, check_count, counted, listed
 from .._progress import progress_bar
+from .._roles import vocabulary
 from .combining import combined
 from .file import File
 from .formats import PLAIN, format_names, read_file, read_table

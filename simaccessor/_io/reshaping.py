@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns, vocabulary
+from .._data import dtypes
 from .._data.layout import Layout, Name, as_names, require_columns, unused_name
 from .._errors import LayoutError, listed
+from .._roles import vocabulary
 from .names import is_summary
 from .origin import Origin, Request, reporting_remarks
 from .part import Part
@@ -133,9 +134,9 @@ def from_long(
         keys = [n for n in others if n not in notes]
         if clash := [n for n in names if n in keys]:
             raise LayoutError(f"{listed(clash)} is both a name and a column. Rename one of them.")
-        places = columns.combined_codes([table[key] for key in keys], len(table))
+        places = dtypes.combined_codes([table[key] for key in keys], len(table))
         repeats = pd.Series(which).groupby([places, which]).cumcount()
-        rows = pd.factorize(columns.combined_codes([pd.Series(places), repeats], len(table)))[0]
+        rows = pd.factorize(dtypes.combined_codes([pd.Series(places), repeats], len(table)))[0]
         values = np.full((rows.max() + 1, len(names)), np.nan)
         values[rows, which] = numbers_of(table[value_column], origin)
         firsts = table[keys].take(np.unique(rows, return_index=True)[1]).reset_index(drop=True)
@@ -182,7 +183,7 @@ def numbers_of(column: pd.Series, origin: Origin) -> Any:
             words = listed(column[typed.spoilt].unique(), 3)
             origin.flaw("cells", f"blanked the text in {column.name!r}: {words}.")
         column = typed.values.rename(str(column.name))
-    return columns.response_values(str(column.name), column)
+    return dtypes.response_values(str(column.name), column)
 
 
 def _runs(
@@ -214,7 +215,7 @@ def _time(table: pd.DataFrame, keys: Sequence[Name], request: Request) -> tuple[
     if request.declares("time"):
         return tuple(name for name in request.names("time") if name in keys)
     free = [name for name in keys if name not in request.names("scenario", "factors")]
-    clocks = [n for n in free if columns.is_numeric(table[n]) or columns.is_temporal(table[n])]
+    clocks = [n for n in free if dtypes.is_numeric(table[n]) or dtypes.is_temporal(table[n])]
     found = vocabulary.find("time", (*vocabulary.TIME, *vocabulary.POSSIBLE_TIME), clocks)
     return () if found is None else (found,)
 
@@ -224,5 +225,5 @@ def _describes_names(column: pd.Series, which: Any, count: int, request: Request
     is_key = column.name in request.names("scenario", "replication", "time", "factors")
     if is_key or vocabulary.plain(str(column.name)) not in _DESCRIPTIONS:
         return False
-    codes, distinct = columns.sorted_codes(column)
+    codes, distinct = dtypes.sorted_codes(column)
     return distinct > 1 and len(np.unique(which * distinct + codes)) == count

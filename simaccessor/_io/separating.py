@@ -9,9 +9,10 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from .._data import columns, vocabulary
+from .._data import dtypes
 from .._data.layout import Layout, Name, unused_name
 from .._errors import listed
+from .._roles import vocabulary
 from .._stats.ragged import Array
 from .origin import ReadError
 from .sources import without_suffix
@@ -67,7 +68,7 @@ def _overlap(stack: Stack, kinds: Array, *, may_continue: bool) -> bool:
     keys = stack.keys()
     runs = stack.codes((*(keys.scenario or ()), *(keys.replication or ())))
     clock = stack.frame[keys.time[0]] if keys.time else None
-    if clock is not None and not (columns.is_numeric(clock) or columns.is_temporal(clock)):
+    if clock is not None and not (dtypes.is_numeric(clock) or dtypes.is_temporal(clock)):
         clock = None
     rows = pd.DataFrame({"kind": kinds[stack.files], "run": runs, "file": stack.files})
     rows["time"] = np.arange(len(rows)) if clock is None else clock.array

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._data import columns
+from .._data import dtypes
 from .._data.clock import clock_of
 from .._data.frame import FrameTable
 from .._data.grouping import group_rows
-from .._data.inventory import per_scenario, take_inventory
 from .._data.layout import ATTRIBUTE, Layout, Name, Names, require_columns
 from .._errors import LayoutError, listed
+from .._roles.columns import per_scenario, take_inventory
 from .names import matching, respelt
 from .origin import Remarks, Request
 from .part import Part
@@ -77,7 +77,7 @@ def _expanded(role: str, request: Request, part: Part) -> list[Name]:
     """The columns that the caller's names and patterns stand for."""
     frame, keys = part.frame, {*part.layout.keys, *part.layout.end_column, *part.parameters}
     keys |= {*request.names("scenario", "replication", "time", "factors"), part.seed or ""}
-    outputs = [n for n in frame.columns if n not in keys and columns.is_numeric(frame[n])]
+    outputs = [n for n in frame.columns if n not in keys and dtypes.is_numeric(frame[n])]
     names: list[Name] = []
     for pattern in request.names(role):
         found = [pattern] if pattern in list(frame.columns) else matching(pattern, outputs)
@@ -109,7 +109,7 @@ def _doubt_pooling(
 
 
 def _varies(column: pd.Series) -> bool:
-    return columns.sorted_codes(column)[1] > 1
+    return dtypes.sorted_codes(column)[1] > 1
 
 
 def _responses(frame: pd.DataFrame, layout: Layout, reporters: Names) -> Names:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import columns, keys
+from .._data import dtypes
 from .._data.frame import FrameTable
 from .._data.layout import Layout, Name, Names
+from .._roles import keys
 from .._stats.ragged import Array
 from .origin import Remarks, Request
 from .part import Part
@@ -64,10 +65,10 @@ class Stack:
         return keys.named_keys(FrameTable(self.frame), layout, ())
 
     def codes(self, names: Names | None) -> Array:
-        return columns.combined_codes([self.frame[name] for name in names or ()], len(self.frame))
+        return dtypes.combined_codes([self.frame[name] for name in names or ()], len(self.frame))
 
     def is_constant_in_files(self, name: Name) -> bool:
-        changes = columns.changes(self.frame[name])
+        changes = dtypes.changes(self.frame[name])
         return not changes[self.files[1:] == self.files[:-1]].any()
 
     def add_column(self, name: Name, by_file: pd.Series) -> None:
@@ -90,7 +91,7 @@ class Stack:
         """Where the files have several replications each, all are numbered afresh."""
         labels, own = self.by_row(by_file), self.keys().replication
         if own and not self.is_constant_in_files(own[0]):
-            pairs = columns.combined_codes([labels, self.frame[own[0]]], len(labels))
+            pairs = dtypes.combined_codes([labels, self.frame[own[0]]], len(labels))
             labels = pd.Series(np.unique(pairs, return_inverse=True)[1], index=labels.index)
         self._put(name, labels)
         self.declare("replication", name)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import Names, require_columns
 from .._errors import Doubts, counted, listed
 from .._stats.ragged import Array
@@ -33,7 +33,7 @@ class Design:
         codes = [factor.code for factor, info in infos.items() if info.type == "categorical"]
         read = {name for code in codes for name in self.formula.columns_of(code)}
         return tuple(
-            n for n in self.formula.inputs if n in read or not columns.is_numeric(self.training[n])
+            n for n in self.formula.inputs if n in read or not dtypes.is_numeric(self.training[n])
         )
 
     @cached_property
@@ -78,9 +78,9 @@ class Design:
         for name in self.formula.inputs:
             given = points[name].astype(object)
             if (
-                columns.is_numeric(self.training[name])
+                dtypes.is_numeric(self.training[name])
                 and len(given)
-                and not columns.is_numeric(given)
+                and not dtypes.is_numeric(given)
             ):
                 raise ValueError(
                     f"{name!r} is a numeric factor, but a point has {given.iloc[0]!r}."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.table import Table
+from .._data.adapter import Table
 from .._errors import Doubts, check_choice
 from .._stats import least_squares
 from . import observations

@@ -19,7 +19,7 @@ import patsy
 import patsy.builtins
 import patsy.parse_formula
 
-from .._data import columns
+from .._data import dtypes
 from .._data.layout import Name, Names, require_columns
 from .._stats.ragged import Array
 
@@ -202,8 +202,8 @@ def _plain(column: pd.Series, as_float: bool) -> pd.Series:
     column = column.reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
-    if not columns.is_numeric(column):
-        return column if columns.is_temporal(column) else column.astype(object)
+    if not dtypes.is_numeric(column):
+        return column if dtypes.is_temporal(column) else column.astype(object)
     values = np.array(column.tolist())
     stays = values.dtype.kind == "b" or (values.dtype.kind == "i" and not as_float)
     return pd.Series(values if stays else values.astype(float))

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import Doubts, check_probability, is_number, reporting_doubts
-from .._report.plots.metamodel import MetamodelPlots
+from .._plot.metamodels import MetamodelPlots
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
 from .._stats.ragged import Array

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._data import columns, row_order
+from .._data import dtypes
+from .._data.adapter import Table
 from .._data.layout import Names
-from .._data.reading import read_runs
 from .._data.runs import Runs
-from .._data.table import Table
 from .._errors import Doubts, counted, listed
+from .._roles import row_order
+from .._roles.inference import read_runs
 from .._stats import least_squares, ragged
 from .._stats.moments import moments
 from .._stats.ragged import Array
@@ -126,7 +127,7 @@ def shared_labels(observed: Observations, *, by_position: bool) -> Array | None:
     """Each run's replication as a number, if most of them occur in several scenarios."""
     runs, used, offsets = observed.runs, observed.used, observed.offsets
     if runs.labels:
-        labels = columns.codes(next(iter(runs.labels.values())).take(used), sort=True)[0]
+        labels = dtypes.codes(next(iter(runs.labels.values())).take(used), sort=True)[0]
     elif by_position:
         labels = ragged.positions(offsets)
     else:

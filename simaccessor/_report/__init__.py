@@ -1,1 +1,1 @@
-"""Results for the eye: formatted tables, plots, the HTML report and the command line."""
+"""The HTML report: the analysis that it runs, its text, its script and its page."""

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _labels
 from .._errors import counted
-from . import tables
 from .phrases import as_grid, marked_places, pvalue_text, several, share_of
 from .study import Checked, Means, Study
 
@@ -65,7 +65,7 @@ def _model_doubts(checked: Checked) -> Iterator[str]:
             "term, or transform the response."
         )
     if not isinstance(rows, str) and rows["rejected"].any():
-        labels = tables.Labels.of(rows[tables.before(rows, "observed")]).settings
+        labels = _labels.Labels.of(rows[_labels.before(rows, "observed")]).settings
         yield (
             f"Predicted from the others, {counted(rows['rejected'].sum(), 'scenario')} of "
             f"{len(rows):,} did not fit {model.formula}: "

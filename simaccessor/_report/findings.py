@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import _labels
 from .._errors import counted
-from . import tables
-from .formatting import interval_text, interval_texts, percent
+from .._formatting import interval_text, interval_texts, percent
+from .._labels import spelt
 from .phrases import amount, marked_places, moment_text, several, share_of, verb
 from .study import Checked, Means, Study
-from .tables import spelt
 
 Finding = tuple[str, str]
 """A subject, and the rest of its sentence."""
@@ -67,7 +67,7 @@ def _against_baseline(study: Study, response: Any) -> str:
     if study.differences is None:
         return ""
     rows = _of(study.differences, response)
-    baselines = tables.pair_texts(rows)[1]
+    baselines = _labels.pair_texts(rows)[1]
     if len(rows) < 2 or len(set(baselines)) > 1:
         return ""
     lower, higher = (rows["upper"] < 0).sum(), (rows["lower"] > 0).sum()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from .._errors import counted
-from .plots.canvas import matplotlib
+from .._plot.axes import matplotlib
 
 _MOST_OPEN_ROWS = 40
 _MOST_ROWS = 500

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from importlib import resources
 
 from .._errors import counted
+from .._formatting import percent
 from . import findings, markup, sections
-from .formatting import percent
 from .markup import Html, prose, tag
 from .study import Study
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import counted
-from .formatting import number_text
+from .._formatting import number_text
+from .._labels import spelt
 from .study import Means
-from .tables import spelt
 
 
 def several(texts: Iterable[Any], most: int = 3) -> str:

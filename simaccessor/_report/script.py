@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import _labels
 from .._data.layout import ROLES
-from .._data.reading import table_of
 from .._errors import Doubts, SimWarning
-from . import tables
+from .._roles.inference import table_of
 
 _LINE = 88
 # A verb's summary of its statuses. The report words those itself, from the tables.
@@ -68,7 +68,7 @@ class Script:
         call = f"{function}({', '.join(['name', *_arguments((), options)])})"
         self.lines.append(f"{result} = {{name: {call} for name in responses}}")
         with self.listening():
-            found = [tables.as_rows(_verb(log, function)(name, **options)) for name in responses]
+            found = [_labels.as_rows(_verb(log, function)(name, **options)) for name in responses]
         return pd.concat(found, ignore_index=True)
 
     @contextmanager

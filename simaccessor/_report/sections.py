@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.reading import read_runs, table_of
+from .. import _labels
 from .._errors import Doubts, counted
-from . import curves, findings, markup, tables
-from .formatting import interval_texts, number_text, percent
+from .._formatting import interval_texts, number_text, percent
+from .._labels import Labels, spelt
+from .._plot import downsampling, series
+from .._plot import intervals as interval_plots
+from .._roles.inference import read_runs, table_of
+from . import findings, markup
 from .markup import Html, picture, tag
 from .phrases import amount, moment_text, pvalue_text, several
-from .plots import forest, series
 from .settling import is_out_of_reach
 from .study import Checked, Means, Study
-from .tables import Labels, spelt
 
 Section = Iterator[Html | None]
 
@@ -48,7 +50,7 @@ def reading(means: Means) -> Section:
     facts = {heading: _fact(means.facts[role]) for role, heading in _ROLES.items()}
     if means.facts["run lengths"] == 1:
         del facts["Time"]
-    keys = means.intervals[tables.before(means.intervals, "response")]
+    keys = means.intervals[_labels.before(means.intervals, "response")]
     fixed = [
         f"{spelt(n)}={spelt(c.iloc[0])}" for n, c in keys.items() if c.astype(str).nunique() == 1
     ]
@@ -88,7 +90,7 @@ def _moving_averages(means: Means) -> Section:
         runs = read_runs(table_of(means.log), Doubts(), [name], sequential=True)
         if not runs.is_state(name) and runs.trace(name).counts.max() <= 1:
             finals.append(name)
-        elif drawn < len(means.featured) and curves.time_passes(runs):
+        elif drawn < len(means.featured) and downsampling.time_passes(runs):
             own = None if cuts is None else cuts[cuts["response"] == name]
             draw = partial(series.warmup, runs, own, None)
             yield picture(draw, f"The moving average of {spelt(name)} over time")
@@ -104,7 +106,7 @@ def _cuts(means: Means, cuts: pd.DataFrame) -> Html:
     count, shares = len(means.responses), means.dropped
     is_unsettled = cuts["status"].isin(["short", "drifting"]).to_numpy().reshape(-1, count)
     names, rows = np.array(means.responses, dtype=object), []
-    scenarios = Labels.of(cuts[tables.before(cuts, "response")])
+    scenarios = Labels.of(cuts[_labels.before(cuts, "response")])
     for labels, cut, share, unsettled in zip(
         scenarios.values, cuts["applied"].iloc[::count], shares, is_unsettled, strict=True
     ):
@@ -130,11 +132,11 @@ def intervals(means: Means) -> Section:
         notes.append("A word in brackets marks an interval that is in doubt.")
     yield tag("p", " ".join(notes))
     yield _by_response(means.scenarios, means.responses, _interval_cells(rows), "mean")
-    csv = tables.for_spreadsheets(rows).to_csv(index=False)
+    csv = _labels.for_spreadsheets(rows).to_csv(index=False)
     yield tag("p", markup.download(csv, "intervals.csv", "These intervals as CSV, in full"))
     if len(means.scenarios.values) > 1:
         for name in means.featured:
-            draw = partial(forest.ci, rows[rows["response"] == name])
+            draw = partial(interval_plots.ci, rows[rows["response"] == name])
             yield picture(draw, f"The interval of {spelt(name)} in each scenario")
         yield _unpictured(means)
 
@@ -162,7 +164,7 @@ def comparisons(study: Study) -> Section:
         yield tag("p", f"The pictures show up to {_MOST_RANKS} from each end.", class_="note")
         for end, table in study.extremes.items():
             leaders = table[table["response"] == name].nsmallest(_MOST_RANKS, "rank")
-            draw = partial(forest.best, leaders, best=end)
+            draw = partial(interval_plots.best, leaders, best=end)
             yield picture(draw, f"The scenarios with the {end} {spelt(name)}")
 
 
@@ -176,7 +178,7 @@ def _differences(means: Means, rows: pd.DataFrame) -> Section:
         "across responses.",
     )
     count = len(rows) // len(means.responses)
-    pairs = list(map("{} − {}".format, *tables.pair_texts(rows.head(count))))
+    pairs = list(map("{} − {}".format, *_labels.pair_texts(rows.head(count))))
     labels = Labels([means.scenarios.title], [(pair,) for pair in pairs], np.arange(count))
     cells = [
         tag("strong", cell) if is_clear else cell
@@ -185,7 +187,7 @@ def _differences(means: Means, rows: pd.DataFrame) -> Section:
     by_pair = [cell for pair in range(count) for cell in cells[pair::count]]
     yield _by_response(labels, means.responses, by_pair, pairs[0])
     for name in means.featured if 1 < count <= _MOST_DRAWN_DIFFERENCES else []:
-        draw = partial(forest.compare, rows[rows["response"] == name])
+        draw = partial(interval_plots.compare, rows[rows["response"] == name])
         yield picture(draw, f"The differences in {spelt(name)} between scenarios")
 
 

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.reading import is_lazy, read_runs, table_of
+from .. import _labels
 from .._errors import Doubts, LayoutError, check_choice
+from .._roles.inference import is_lazy, read_runs, table_of
 from .._stats.warmup import RULES
-from . import tables
 from .script import Responses, Script
 
 
@@ -37,7 +37,7 @@ def settle(
         if facts["terminating"]:
             return Settled(log, "log", "terminating")
     options = {"method" if is_rule else "at": warmup}
-    cuts = tables.as_rows(script.call("cuts", "log.sim.warmup_table", log, responses, **options))
+    cuts = _labels.as_rows(script.call("cuts", "log.sim.warmup_table", log, responses, **options))
     spared = _without_steady_state(cuts) & is_rule
     cuts["applied"] = cuts["applied"].mask(np.repeat(spared, len(responses)))
     if spared.all():

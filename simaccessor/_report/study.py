@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .. import _labels
+from .._data.adapter import UNNAMED
 from .._data.layout import as_names
-from .._data.reading import table_of
-from .._data.table import UNNAMED
 from .._errors import Doubts, check_probability
+from .._labels import Labels
 from .._metamodel.lack_of_fit import LackOfFit
 from .._metamodel.model import Metamodel
+from .._roles.inference import table_of
 from .._stats.ragged import Array
-from . import tables
 from .script import Responses, Script, source
 from .settling import Settled, settle
-from .tables import Labels
 
 RELATIVE = 0.05
 _MOST_PAIRED_SCENARIOS = 5
@@ -41,7 +41,7 @@ class Means:
     @cached_property
     def scenarios(self) -> Labels:
         """Of the rows of ``intervals``, and of every table by scenario and response."""
-        return Labels.of(self.intervals[tables.before(self.intervals, "response")])
+        return Labels.of(self.intervals[_labels.before(self.intervals, "response")])
 
     @cached_property
     def dropped(self) -> Array:
@@ -105,7 +105,7 @@ def estimate(log: Any, script: Script, responses: Any, *, warmup: Any, level: fl
     script.lines.append(f"responses = {source(list(chosen))}")
     settled = settle(log, script, chosen, facts, warmup)
     intervals = script.call("intervals", f"{settled.name}.sim.ci", settled.log, chosen, level=level)
-    return Means(log, script, facts, chosen, level, settled, tables.as_rows(intervals))
+    return Means(log, script, facts, chosen, level, settled, _labels.as_rows(intervals))
 
 
 def conduct(
@@ -140,7 +140,7 @@ def conduct(
         if not isinstance(fitted, Metamodel):
             each = {f"model[{name!r}]": model for name, model in fitted.items()}
         models = [_checked(model, name, script) for name, model in each.items()]
-    return Study(means, differences, extremes, relative, tables.as_rows(plan), models)
+    return Study(means, differences, extremes, relative, _labels.as_rows(plan), models)
 
 
 def _checked(model: Metamodel, name: str, script: Script) -> Checked:

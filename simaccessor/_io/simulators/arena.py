@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from ..._data.layout import Layout
-from ..._data.vocabulary import is_one_replication
+from ..._roles.vocabulary import is_one_replication
 from ..file import File
 from ..names import has_columns, respelt
 from ..origin import Origin

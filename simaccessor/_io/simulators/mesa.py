@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..._data import columns
+from ..._data import dtypes
 from ..._data.layout import Name
 from ..._errors import listed
 from ..names import has_columns, respelt
@@ -33,7 +33,7 @@ def read(table: pd.DataFrame, origin: Origin) -> Part:
     ]
     parameters = [name for name in leading if name not in seeds]
     reporters = [name for name in names if name not in (*leading, AGENT)]
-    varying = [name for name in parameters if columns.sorted_codes(table[name])[1] > 1]
+    varying = [name for name in parameters if dtypes.sorted_codes(table[name])[1] > 1]
     origin.chose(
         "scenario",
         f"Mesa does not mark where its parameters end. They were taken to be "
@@ -44,7 +44,7 @@ def read(table: pd.DataFrame, origin: Origin) -> Part:
         # The model's values stand again in every agent's row.
         repeats = table.duplicated([RUN, STEP]).to_numpy()
         for name in of_model[len(leading) :]:
-            table[name] = columns.blanked(table[name], repeats).array
+            table[name] = dtypes.blanked(table[name], repeats).array
     return sweep(
         table,
         origin,
@@ -80,4 +80,4 @@ def _parameters(table: pd.DataFrame, names: list[str], origin: Origin) -> list[s
 
 
 def _distinct(table: pd.DataFrame, *names: Name) -> int:
-    return len(pd.unique(columns.combined_codes([table[name] for name in names], len(table))))
+    return len(pd.unique(dtypes.combined_codes([table[name] for name in names], len(table))))

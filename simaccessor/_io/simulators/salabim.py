@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..._data import columns
+from ..._data import dtypes
 from ..._data.layout import Layout
 from ..._errors import listed
 from ..names import has_columns, respelt
@@ -24,7 +24,7 @@ def recognises(table: pd.DataFrame) -> bool:
 def read(table: pd.DataFrame, origin: Origin) -> Part:
     table = respelt(table, ["t"])
     added = additions(table, ("t", *_monitors(table)), origin)
-    monitors = tuple(name for name in _monitors(table) if columns.is_numeric(table[name]))
+    monitors = tuple(name for name in _monitors(table) if dtypes.is_numeric(table[name]))
     if not monitors:
         raise origin.error(
             f"{listed(_monitors(table))} holds labels, which have no mean. Read it with "

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..._data import columns
+from ..._data import dtypes
 from ..._data.layout import Layout, unused_name
 from ..names import has_columns, respelt
 from ..origin import Origin
@@ -58,9 +58,7 @@ def _resources(table: pd.DataFrame, origin: Origin) -> Part:
     states = tuple(name for name in _STATES if name in table.columns)
     require_numbers(table, ("time", *states), origin)
     added = additions(table, (*_RESOURCES, *_OTHERS), origin)
-    runs = columns.combined_codes(
-        [table[n] for n in added.scenario + added.replication], len(table)
-    )
+    runs = dtypes.combined_codes([table[n] for n in added.scenario + added.replication], len(table))
     end = str(unused_name("end", {*table.columns}, set()))
     origin.chose(
         "end",

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from ..._data import columns, vocabulary
+from ..._data import dtypes
 from ..._data.layout import Layout, Name, Names, unused_name
+from ..._roles import vocabulary
 from ..origin import Origin
 from ..part import Part
 
@@ -27,7 +28,7 @@ def sweep(
     table = table.sort_values([run, step], kind="stable")
     by_run = table.groupby(run, sort=False)[step]
     runs = table.drop_duplicates(run)
-    scenarios = columns.combined_codes([runs[name] for name in parameters], len(runs))
+    scenarios = dtypes.combined_codes([runs[name] for name in parameters], len(runs))
     label = next(
         (n for n in labels if not runs.groupby(scenarios)[n].value_counts().gt(1).any()), None
     )

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..._data import vocabulary
 from ..._data.layout import Name
+from ..._roles import vocabulary
 from ..._stats.ragged import Array
 from ..origin import Origin
 from . import dates, numerals

@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from ..._data.layout import ATTRIBUTE
-from ..._data.reading import table_of
 from ..._extras import require
+from ..._roles.inference import table_of
 from ..file import File
 
 _PARQUET, _NETCDF_3, _HDF5 = b"PAR1", (b"CDF\x01", b"CDF\x02", b"CDF\x05"), b"\x89HDF"

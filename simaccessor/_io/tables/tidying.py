@@ -9,9 +9,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._data import vocabulary
 from ..._data.layout import Name, unused_name
 from ..._errors import counted
+from ..._roles import vocabulary
 from ..._stats.ragged import Array
 from ..names import is_summary
 from ..origin import Origin

@@ -1,0 +1,155 @@
+"""The verbs that estimate a mean."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from .._analysis import ci, regenerative
+from .._analysis.techniques import Techniques
+from .._errors import check_probability
+from .._roles.inference import table_of
+from .base import Columns, Condition, Log, Verbs, callers_variables
+
+
+class MeanVerbs(Verbs[Log]):
+    def ci(
+        self,
+        responses: Columns | None = None,
+        *,
+        method: Literal["auto", "t", "batch", "cosine", "obm", "spectral", "ar", "sts"] = "auto",
+        simultaneous: bool = False,
+        controls: Mapping[Any, float | str] | None = None,
+        antithetic: bool | str = False,
+        weights: str | int | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame | xr.Dataset:
+        """Confidence intervals for the mean, for each scenario and response.
+
+        The estimate is the plain mean or time average of one run, or the mean of the run means.
+        Nothing is cut: call :meth:`warmup` first for a steady-state mean.
+
+        Parameters
+        ----------
+        responses : name or list of names, optional
+            All by default.
+        method : {"auto", "t", "batch", "cosine", "obm", "spectral", "ar", "sts"}
+            ``"auto"`` is ``"t"``, Student's interval on the run means, with two or more
+            replications, and ``"cosine"`` with one. The others find the variance within each
+            run: from batch means, the slowest cosine waves, overlapping batch means, a spectral
+            window, an autoregression or standardised time series. All of those but ``"batch"``
+            allow for skew.
+        simultaneous : bool
+            Make the level hold for all rows together, by Bonferroni's inequality.
+        controls : dict, optional
+            Control variates: for each column its known mean, or the name of a column that holds
+            that, as in ``{"service": 1.0}``. The interval allows for the estimated coefficients,
+            and for a relation that is not linear; ``method="t"`` gives the textbook's.
+        antithetic : bool or name
+            Average the replications in pairs: the first with the second, and so on, or those
+            with the same value in the named column.
+        weights : name, optional
+            Importance sampling: the column of likelihood ratios. The estimate is the plain mean
+            of the weight times the response.
+        level : float
+            The confidence level, as a fraction.
+
+        Returns
+        -------
+        table
+            Keys, factors, ``response``, ``estimate``, ``lower``, ``upper``, ``half_width``,
+            ``std_error``, ``dof``, ``n``, ``level``, ``method``, ``weighting`` and ``status``.
+            The ``status`` is ``"ok"``, or says why the row may not cover: ``"short"`` (too few
+            independent observations), ``"drifting"`` (no steady state), ``"constant"`` (no
+            variation) or ``"insufficient"`` (no interval). Controls, pairs and weights add
+            ``variance_reduction``, the share of the variance removed, and ``efficiency``, how
+            many plain runs each run is worth; weights also add ``effective_n``.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"replication": range(4), "wait": [3.0, 5.0, 4.0, 6.0]})
+        >>> log.sim.ci()[["estimate", "half_width", "n", "status"]].round(2)
+           estimate  half_width  n status
+        0       4.5        2.05  4     ok
+        """
+        check_probability("level", level, 0.95)
+        table = table_of(self._log)
+        techniques = Techniques.parsed(table.names, controls, antithetic, weights)
+        with self._runs(techniques.named_with(responses, table)) as runs:
+            runs = techniques.for_responses(runs, all_of_them=responses is None)
+            return ci.ci(runs, techniques, method=method, simultaneous=simultaneous, level=level)
+
+    def regenerative(
+        self,
+        responses: Columns | None = None,
+        *,
+        when: Condition | None = None,
+        estimator: Literal["jackknife", "classical"] = "jackknife",
+        level: float = 0.95,
+    ) -> pd.DataFrame | xr.Dataset:
+        """Intervals for the steady-state mean, from complete cycles. No warm-up is needed.
+
+        The estimate is the ratio of a cycle's expected total to its expected length. It assumes
+        that the process starts afresh whenever ``when`` holds. A scenario's replications pool
+        their cycles.
+
+        Parameters
+        ----------
+        responses : name or list of names, optional
+            All by default.
+        when : str or function, optional
+            Where a cycle starts: a ``query`` expression, a Boolean column, or a function from a
+            DataFrame of the log to Booleans. A condition on a state starts a cycle when it
+            becomes true. A range, such as ``"wait < 1"``, is an approximate renewal state; the
+            status is ``"short"`` if the cycles then look dependent. By default, each response's
+            return to its most recurrent value.
+        estimator : {"jackknife", "classical"}
+            The jackknife has less bias, and its interval allows for skew.
+        level : float
+            The confidence level, as a fraction.
+
+        Returns
+        -------
+        table
+            As from :meth:`ci`; ``n`` counts cycles.
+
+        Examples
+        --------
+        >>> waits = pd.Series([0, 2, 4, 0, 0, 3, 0, 1, 1, 1] * 20, name="wait")
+        >>> waits.sim.regenerative(when="wait == 0")[["estimate", "n"]].round(2)
+           estimate   n
+        0      1.21  79
+        """
+        check_probability("level", level, 0.95)
+        variables = callers_variables()
+        with self._runs(responses, sequential=True) as runs:
+            return regenerative.regenerative(
+                runs, when=when, variables=variables, estimator=estimator, level=level
+            )
+
+    def cycles(
+        self, responses: Columns | None = None, *, when: Condition | None = None
+    ) -> pd.DataFrame | xr.Dataset:
+        """The complete cycles that :meth:`regenerative` finds with the same arguments.
+
+        For a state it leaves out those that take no time, or start before its first record.
+
+        Returns
+        -------
+        table
+            For each run and ``cycle``: its ``start``, its ``length`` in rows, its ``duration``
+            if the log has a time, and each response's total (for a state, its integral).
+
+        Examples
+        --------
+        >>> pd.Series([0, 2, 4, 0, 0, 3], name="wait").sim.cycles(when="wait == 0")
+           cycle  start  length  wait
+        0      0      0       3   6.0
+        1      1      3       1   0.0
+        """
+        variables = callers_variables()
+        with self._runs(responses, sequential=True) as runs:
+            return regenerative.cycles(runs, when=when, variables=variables)

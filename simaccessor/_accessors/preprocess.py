@@ -1,0 +1,246 @@
+"""The verbs that declare, cut and condense a log."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from .._analysis import batch_means, describe, per_run, thin, warmup
+from .._errors import reporting_doubts
+from .._roles.inference import is_lazy, table_of
+from .base import Columns, Log, Verbs
+
+WarmupRule = Literal["auto", "mser", "welch", "conway", "crossing", "autocorrelation", "schruben"]
+
+
+def _lazily() -> Any:
+    """Imported on first use, as it needs Dask."""
+
+    from .._dask import verbs
+
+    return verbs
+
+
+class LogVerbs(Verbs[Log]):
+    def layout(
+        self,
+        *,
+        scenario: Columns | None = None,
+        replication: Columns | None = None,
+        time: Columns | None = None,
+        responses: Columns | None = None,
+        factors: Columns | None = None,
+        states: Columns | None = None,
+        end: Any = None,
+        crn: bool | None = None,
+        terminating: bool | None = None,
+    ) -> Log:
+        """The log, with the roles of its columns recorded in ``attrs``.
+
+        A role that is left out keeps its earlier declaration, or is found from the names and
+        the data; :meth:`describe` shows the outcome. ``[]`` says that there is none.
+
+        Parameters
+        ----------
+        scenario : name or list of names
+            The keys that name a system configuration.
+        replication : name
+            Independent repeats within a scenario.
+        time : name
+            A clock (numbers, dates or durations) or a counter.
+        responses : name or list of names
+            The outputs to analyse.
+        factors : name or list of names
+            Inputs that are constant within a scenario. Every result carries them.
+        states : name or list of names
+            Responses that hold until their next record, and are averaged over time.
+        end : time or name
+            When the runs ended, which gives the last state its weight.
+        crn : bool
+            Whether replication r used the same random numbers in every scenario.
+        terminating : bool
+            Whether runs have a natural start and end, and so no warm-up or steady state.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"time": [0, 1, 1, 9], "queue": [0, 1, 2, 0]})
+        >>> log.sim.layout(states="queue", end=10).sim.per_run()
+           queue
+        0    1.6
+        """
+        roles = {
+            "scenario": scenario,
+            "replication": replication,
+            "time": time,
+            "responses": responses,
+            "factors": factors,
+            "states": states,
+            "end": end,
+            "crn": crn,
+            "terminating": terminating,
+        }
+        if is_lazy(self._log):
+            return _lazily().layout(self._log, roles)
+        table = table_of(self._log)
+        return table.with_layout(table.stored_layout().amended(table.names, **roles))
+
+    def describe(self) -> pd.Series:
+        """How the log is read: the roles, the columns left out and why, and the counts.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"rep": [1, 1, 2], "step": [0, 1, 0], "wait": [0.5, 2.0, 1.5]})
+        >>> log.sim.describe()[["replication", "time", "run lengths"]].tolist()
+        ['rep', 'step', (1, 2)]
+        """
+        with reporting_doubts() as doubts:
+            return describe.describe(table_of(self._log), doubts)
+
+    def warmup(
+        self,
+        responses: Columns | None = None,
+        *,
+        method: WarmupRule = "auto",
+        at: Any = None,
+        per: Literal["scenario", "run", "experiment"] = "scenario",
+    ) -> Log:
+        """The log without its initial transient.
+
+        A state that held at the cut carries over it, in a row or coordinate added there with
+        blank tallies. xarray objects are masked with NaN. :meth:`warmup_table` shows the cuts.
+
+        Parameters
+        ----------
+        responses : name or list of names, optional
+            The responses that decide the cut; all by default. The latest cut wins, but a
+            response without a steady state does not set it for the others.
+        method : {"auto", "mser", "welch", "conway", "crossing", "autocorrelation", "schruben"}
+            ``"auto"`` cuts what is unlike the run's second half and attached to its start, so it
+            leaves busy periods in. The others are the published rules, described in
+            docs/methods.md. None cuts more than half.
+        at : time, optional
+            Keep ``time >= at``. Without a time, drop this many rows of each run. On a clock of
+            dates, a duration counts from each run's beginning.
+        per : {"scenario", "run", "experiment"}
+            One cut for each scenario, from the average of its replications; one for each run;
+            or the latest of the scenarios' cuts for all.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"time": [0, 5, 10, 15], "wait": [9.0, 4.0, 1.0, 2.0]})
+        >>> log.sim.warmup(at=10)
+           time  wait
+        2    10   1.0
+        3    15   2.0
+        """
+        if is_lazy(self._log):
+            return _lazily().warmup(self._log, responses, method=method, at=at, per=per)
+        with self._runs(responses, sequential=True) as runs:
+            return warmup.warmup(runs, method=method, at=at, per=per)
+
+    def warmup_table(
+        self,
+        responses: Columns | None = None,
+        *,
+        method: WarmupRule = "auto",
+        at: Any = None,
+        per: Literal["scenario", "run", "experiment"] = "scenario",
+    ) -> pd.DataFrame | xr.Dataset:
+        """The cuts that :meth:`warmup` makes with the same arguments.
+
+        Returns
+        -------
+        table
+            For each cut and ``response``: its own ``cut`` in time units, the share of rows
+            ``dropped`` by that, the cut ``applied`` to all responses, ``method`` and ``status``.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"wait": [50.0] * 20 + [1.0, 3.0, 2.0, 5.0] * 45})
+        >>> log.sim.warmup_table(method="mser")
+          response   cut  dropped  applied method status
+        0     wait  20.0      0.1     20.0   mser     ok
+        """
+        with self._runs(responses, sequential=True) as runs:
+            return warmup.warmup_table(runs, method=method, at=at, per=per)
+
+    def batch_means(
+        self, responses: Columns | None = None, *, batches: int | None = None, size: Any = None
+    ) -> Log:
+        """A log with one row for each run and ``batch``, numbered from 0.
+
+        Batches are equal in observations for tallies and in time for states, and a remainder
+        comes off the start. A following :meth:`ci` is the t interval on these means, pooled
+        over each scenario's replications.
+
+        Parameters
+        ----------
+        responses : name or list of names, optional
+            All by default.
+        batches : int, optional
+            How many batches each run gets. With neither this nor ``size``, the data choose 5 to
+            31: the stronger the correlation, the fewer.
+        size : int, number or duration, optional
+            The length of a batch: observations for a tally, time for a state.
+
+        Examples
+        --------
+        >>> pd.Series(range(1, 24)).sim.batch_means(batches=5).tolist()
+        [5.5, 9.5, 13.5, 17.5, 21.5]
+        """
+        batch_means.check(batches, size)
+        if is_lazy(self._log):
+            return _lazily().batch_means(self._log, responses, batches=batches, size=size)
+        with self._runs(responses, sequential=True) as runs:
+            return batch_means.batch_means(runs, batches=batches, size=size)
+
+    def per_run(
+        self, stat: str | Callable[[pd.Series], Any] = "mean", *, responses: Columns | None = None
+    ) -> Log:
+        """A log with one row for each run.
+
+        Parameters
+        ----------
+        stat : str or function
+            ``"mean"``, ``"sum"``, ``"median"``, ``"std"`` and ``"var"`` weigh a state by time.
+            Also ``"min"``, ``"max"``, ``"first"``, ``"last"`` and ``"count"``. A function gets
+            a run's records as a Series indexed by time, and returns a number.
+        responses : name or list of names, optional
+            All by default.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"replication": [0, 0, 1, 1], "wait": [1.0, 4.0, 3.0, 2.0]})
+        >>> log.sim.per_run("max")
+           replication  wait
+        0            0   4.0
+        1            1   3.0
+        """
+        per_run.check(stat, table_of(self._log).names)
+        if is_lazy(self._log):
+            return _lazily().per_run(self._log, responses, stat)
+        with self._runs(responses) as runs:
+            return per_run.per_run(runs, stat)
+
+    def thin(self, every: Any = None) -> Log:
+        """Spaced samples of each run, for methods that need independent values.
+
+        Thinning discards information, so :meth:`ci` is narrower without it. States are read at
+        even times, and become tallies. xarray tallies are masked with NaN.
+
+        Parameters
+        ----------
+        every : int, number or duration, optional
+            The spacing: rows for tallies, time for states. By default, in each scenario, the lag
+            at which every response's autocorrelation has died out.
+
+        Examples
+        --------
+        >>> pd.Series([5, 3, 8, 1, 9]).sim.thin(2).tolist()
+        [5, 8, 9]
+        """
+        with self._runs(None, sequential=True) as runs:
+            return thin.thin(runs, every)

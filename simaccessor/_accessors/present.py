@@ -1,0 +1,113 @@
+"""The verbs that show results: as text, as plots and as a page."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._errors import check_count, reporting_doubts
+from .base import Columns, Log, Verbs
+
+if TYPE_CHECKING:
+    from .plots import Plots
+
+
+class ReportVerbs(Verbs[Log]):
+    @property
+    def plot(self) -> Plots:
+        """Plots on matplotlib, a method for each kind: ``log.sim.plot.warmup("wait")``.
+
+        The kinds are ``runs``, ``warmup``, ``autocorrelation``, ``convergence``, ``transient``,
+        ``ci``, ``compare`` and ``best``.
+        """
+        from .plots import Plots
+
+        return Plots(self._log)
+
+    def format(self, *, digits: int = 2, spreadsheet: bool = False) -> pd.DataFrame:
+        """An interval table for reading, with each interval as text in ``estimate``.
+
+        An interval is ``4.02 ± 0.31``, or ``4.02 [3.80, 4.41]`` if it is asymmetric. A status
+        other than ``ok`` follows it in brackets. The columns that this sums up are left out.
+
+        Parameters
+        ----------
+        digits : int
+            The half-width's significant digits. The estimate is rounded to the same place.
+        spreadsheet : bool
+            Put an apostrophe before text that a spreadsheet would run as a formula, such as a
+            label that starts with ``=``. Use it before ``to_csv`` and ``to_excel``.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"replication": range(4), "wait": [4.1, 3.8, 4.25, 3.93]})
+        >>> log.sim.ci().sim.format()
+          response     estimate  n
+        0     wait  4.02 ± 0.31  4
+        """
+        from .. import _formatting, _labels
+
+        shown = _formatting.formatted(self._log, check_count("digits", digits, 1))
+        return _labels.for_spreadsheets(shown) if spreadsheet else shown
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        responses: Columns | None = None,
+        *,
+        formula: str | None = None,
+        warmup: Any = "auto",
+        against: Any = None,
+        relative: float = 0.05,
+        level: float = 0.95,
+        title: str | None = None,
+    ) -> Path:
+        """Write the whole analysis as one HTML page that works offline, and return its path.
+
+        The page gives the findings and doubts in words; then what was read, the warm-up, the
+        intervals, comparisons, the runs still needed and any metamodel; last, the Python that
+        reproduces it. Without matplotlib it has no pictures.
+
+        Parameters
+        ----------
+        path : str or Path
+            A name that ends in ``.html``. An earlier file is replaced once the new one is whole.
+        responses : name or list of names, optional
+            All by default.
+        formula : str, optional
+            A metamodel to fit and check, as for :meth:`fit`.
+        warmup : str, time or False
+            A ``method`` of :meth:`warmup`, a time to cut at, or ``False`` for no cut. A method
+            cuts nothing from terminating runs, or from a scenario that shows no steady state.
+        against : key, optional
+            The baseline for :meth:`compare`.
+        relative : float
+            The precision to :meth:`plan` for, as a fraction of each mean.
+        level : float
+            The confidence level, as a fraction.
+        title : str, optional
+            The page's heading.
+        """
+        from .._report import doubting, files, page, study
+        from .._report.script import Script
+
+        target = files.writable(path, page.SUFFIXES)
+        script = Script.about(self._log)
+        with reporting_doubts() as doubts:
+            done = study.conduct(
+                self._log,
+                script,
+                responses,
+                formula=formula,
+                warmup=warmup,
+                against=against,
+                relative=relative,
+                level=level,
+            )
+            for doubt in doubting.doubts(done):
+                doubts.add(doubt)
+            files.write(target, page.page(done, doubts.messages, title))
+        return target

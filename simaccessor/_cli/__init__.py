@@ -1,0 +1,1 @@
+"""The ``simaccessor`` command."""

@@ -1,0 +1,140 @@
+"""The ``simaccessor`` command."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__, _formatting, _labels
+from .._data.layout import ROLES
+from .._io import read
+from .._report import doubting, files, findings, markup, page, study
+from .._report.phrases import several
+from .._report.script import Script
+from . import options
+from .flags import as_flags
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status. Doubts go to stderr, and are no failure."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    given = options.parser(__version__).parse_args(arguments)
+    try:
+        {"ci": _ci, "report": _report}[given.command](given)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        _say("error", [_explained(error)])
+        return 1
+    return 0
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Name fewer --responses, or fewer files."
+    if isinstance(error, ValueError | OSError | ImportError):
+        return as_flags(str(error))
+    return f"{error!r}, which is a fault in simaccessor. python -X dev -m simaccessor shows where."
+
+
+def _ci(given: argparse.Namespace) -> None:
+    target = None if given.output is None else _target(given, (".csv",))
+    means = study.estimate(*_read(given), None, warmup=given.warmup, level=given.level)
+    if given.csv or target:
+        text = _labels.for_spreadsheets(means.intervals).to_csv(index=False, lineterminator="\n")
+    else:
+        text = _aligned(_formatting.formatted(means.intervals))
+    if target:
+        files.write(target, text)
+    else:
+        sys.stdout.write(text)
+    if given.warmup is not False:
+        _say("warm-up", [findings.warmup_summary(means)])
+    _say("warning", map(as_flags, doubting.doubts_of(means)))
+
+
+def _report(given: argparse.Namespace) -> None:
+    target, (log, script) = _target(given, page.SUFFIXES), _read(given)
+    done = study.conduct(
+        log,
+        script,
+        None,
+        formula=given.formula,
+        warmup=given.warmup,
+        against=_baseline(log, given.against),
+        relative=given.relative,
+        level=given.level,
+    )
+    doubts = [as_flags(doubt) for doubt in doubting.doubts(done)]
+    names = several(map(_short_name, given.logs), 2)
+    files.write(target, page.page(done, doubts, given.title or f"Report on {names}"))
+    print(f"Wrote {target}")
+    _say("warning", doubts if markup.can_draw() else [*doubts, page.NO_PICTURES])
+
+
+def _short_name(source: str) -> str:
+    """A pattern says little without its folder."""
+    return "/".join(Path(source).absolute().parts[-1 if Path(source).exists() else -2 :])
+
+
+def _target(given: argparse.Namespace, suffixes: Sequence[str]) -> Path:
+    target = files.writable(given.output, suffixes)
+    if target.exists() and any(Path(log).exists() and target.samefile(log) for log in given.logs):
+        raise ValueError(f"{given.output!r} is one of the logs. Give another name after -o.")
+    return target
+
+
+def _read(given: argparse.Namespace) -> tuple[pd.DataFrame, Script]:
+    source = given.logs if len(given.logs) > 1 else given.logs[0]
+    settings = {name: getattr(given, name) for name in (*options.READING, *ROLES)}
+    settings = {name: value for name, value in settings.items() if value is not None}
+    script = Script()
+    script.write("log", "simaccessor.read", source, **settings)
+    with script.listening():
+        return read(source, **settings), script
+
+
+def _baseline(log: pd.DataFrame, texts: list[str] | None) -> Any:
+    """The key that is spelt so. Anything else goes on as it is, for compare() to explain."""
+    if texts is None:
+        return None
+    with Script().listening():
+        keys = log.sim.describe()["scenario"]
+    for row in log[keys].drop_duplicates().itertuples(index=False, name=None):
+        if len(row) == len(texts) and all(map(_is_spelt, row, texts)):
+            return row if len(row) > 1 else row[0]
+    return tuple(texts) if len(texts) > 1 else texts[0]
+
+
+def _is_spelt(value: Any, text: str) -> bool:
+    return bool(text == _labels.spelt(value) or options.number_or_text(text) == value)
+
+
+def _aligned(table: pd.DataFrame) -> str:
+    """Left-aligned, which pandas does not do for cells."""
+    padded = []
+    for name, cells in table.items():
+        texts = [_labels.spelt(cell) for cell in (name, *cells)]
+        width = max(map(len, texts))
+        padded.append([text.ljust(width) for text in texts])
+    return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
+
+
+def _say(kind: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"simaccessor: {kind}: {' '.join(_labels.spelt(message).split())}", file=sys.stderr)

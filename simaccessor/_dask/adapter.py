@@ -1,0 +1,209 @@
+"""A log that Dask holds, as a table that reads itself as runs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._data.adapter import Carry, Table, Tidy
+from .._data.cube import CubeTable
+from .._data.frame import FrameTable
+from .._data.layout import Layout, Name, Names, as_names
+from .._data.runs import Runs
+from .._errors import Doubts, LayoutError
+from .._roles import keys
+from .._roles.inference import find_runs, read_runs, table_of
+from .._stats import ragged
+from .._stats.ragged import Array
+from . import gathering, partitions, pending
+from .roles import Roles
+from .runs import RemoteRuns, RemoteSource
+from .sampling import Survey, survey
+
+SAMPLED_ROWS = 200_000
+"""A log with no more rows than this is analysed in memory."""
+_MOST_SURVEYS = 4
+
+
+class StandIn(Table):
+    """A few rows in place of the log's, with its names, its structure and its type of result."""
+
+    def __init__(
+        self, rows: pd.DataFrame, like: Table, layout: Layout, outputs: Collection[Name] = ()
+    ) -> None:
+        self._rows, self._like = FrameTable(rows.reset_index(drop=True)), like
+        self._layout, self._outputs = layout, outputs
+        self.names, self.size, self.masks_rows = self._rows.names, len(rows), like.masks_rows
+        self.data_names = tuple(
+            n for n in self.names if n in like.data_names or n not in like.names
+        )
+
+    def stored_layout(self) -> Layout:
+        return self._layout
+
+    def column(self, name: Name) -> pd.Series:
+        return self._rows.column(name)
+
+    def take(self, name: Name, rows: Array) -> pd.Series:
+        return self._rows.take(name, rows)
+
+    def stretches(self, name: Name) -> Array:
+        return self._rows.stretches(name)
+
+    def may_be_key(self, name: Name) -> bool:
+        return name not in self._outputs
+
+    def arranged(self, layout: Layout, responses: Names) -> Self:
+        self._like = self._like.arranged(layout, responses)
+        return self
+
+    def expanded(self, names: Names) -> Names:
+        return self._like.expanded(names)
+
+    def check_covered(self, layout: Layout) -> None:
+        self._like.check_covered(layout)
+
+    def varies_along_runs(self, name: Name) -> bool:
+        return self._like.varies_along_runs(name)
+
+    def with_layout(self, layout: Layout) -> Any:
+        return self._like.with_layout(layout)
+
+    def cut(self, keep: Array, carry: Carry | None, fixed: Collection[Name], layout: Layout) -> Any:
+        raise LayoutError("This needs every row at hand. Call .compute() on the log first.")
+
+    def as_log(self, tidy: Tidy, layout: Layout) -> Any:
+        return self._like.as_log(tidy, layout)
+
+    def as_table(self, tidy: Tidy) -> Any:
+        return self._like.as_table(tidy)
+
+
+class LazyTable(StandIn):
+    """Knows the names and the layout without computing. It has no rows of its own."""
+
+    def __init__(self, log: Any) -> None:
+        self.log = log
+        self.is_cube = isinstance(log, xr.Dataset | xr.DataArray)
+        self.like = CubeTable(log) if self.is_cube else FrameTable(log._meta)
+        rows = pd.DataFrame(columns=list(self.like.names))
+        super().__init__(rows, self.like, self.like.stored_layout())
+
+    def is_loaded(self, name: Name) -> bool:
+        return False
+
+    def likely_keys(self, spoken_for: Names = ()) -> Layout:
+        """The layout with the keys that the names suggest."""
+        return keys.named_keys(self, self.stored_layout().checked(self.names), spoken_for)
+
+    def sample(self, count: int) -> pd.DataFrame:
+        layout = self.likely_keys()
+        surveys = _surveyed(self._partitions(layout, ()), layout, ())
+        return gathering.joined([each.rows for each in surveys if each]).head(count)
+
+    def as_runs(
+        self, doubts: Doubts, responses: Any, sequential: bool, regressors: Names | None
+    ) -> Runs:
+        """Small logs, summaries, and rows that may or may not be runs come into memory."""
+        pending.settle(self.log, doubts)
+        if self.stored_layout().summary is None:
+            runs = self.remote_runs(doubts, responses, sequential, regressors, unless_small=True)
+            if runs is not None:
+                return runs
+        return read_runs(
+            self._in_memory, doubts, responses, sequential=sequential, regressors=regressors
+        )
+
+    @cached_property
+    def _in_memory(self) -> Table:
+        log = self.log.compute()
+        if self.is_cube or table_of(log).stored_layout() != Layout():
+            return table_of(log)
+        # A shuffle drops the partitions' attrs.
+        return table_of(table_of(log).with_layout(self.stored_layout()))
+
+    def remote_runs(
+        self,
+        doubts: Doubts,
+        responses: Any,
+        sequential: bool,
+        regressors: Names | None = None,
+        *,
+        unless_small: bool = False,
+    ) -> RemoteRuns | None:
+        named = () if responses is None else as_names("responses", responses, self.names)
+        layout = self.likely_keys((*named, *(regressors or ())))
+        spanning = named or layout.responses or ()
+        for _ in range(_MOST_SURVEYS):
+            parts = self._partitions(layout, regressors or ())
+            surveys = _surveyed(parts, layout, spanning)
+            found = [each for each in surveys if each is not None]
+            is_whole = all(len(each.rows) == each.size for each in found)
+            if not found or (is_whole and unless_small):
+                return None
+            table, noted = self._stand_in(found, is_whole), Doubts()
+            runs = find_runs(table, noted, responses, sequential=sequential, regressors=regressors)
+            if runs.rows_are_ambiguous or (runs.layout.summary and unless_small):
+                return None
+            surveyed, layout = layout, runs.layout
+            if _key_roles(surveyed) == _key_roles(layout):
+                doubts.extend(noted.messages)
+                return self._located(replace(runs, doubts=doubts), parts, surveys, spanning, named)
+        raise LayoutError("The keys of this log are not clear. Declare them with sim.layout().")
+
+    def _partitions(self, layout: Layout, regressors: Names) -> list[Any]:
+        if isinstance(self.like, CubeTable):
+            return partitions.Blocks.of(self.like, layout, regressors).delayed()
+        return partitions.of_frame(self.log)
+
+    def _stand_in(self, surveys: list[Survey], is_whole: bool) -> StandIn:
+        # After a cut, the partitions know more of the layout than could be said beforehand.
+        own = {each.stored.to_json() for each in surveys} - {Layout().to_json()}
+        layout = Layout.from_json(own.pop()) if len(own) == 1 else self.stored_layout()
+        outputs = set() if is_whole else {name for each in surveys for name in each.outputs}
+        return StandIn(
+            gathering.joined([each.rows for each in surveys]), self.like, layout, outputs
+        )
+
+    def _located(
+        self,
+        runs: Runs,
+        parts: list[Any],
+        surveys: list[Survey | None],
+        spanning: Names,
+        named: Names,
+    ) -> RemoteRuns:
+        run_of_row = np.full(runs.table.size, -1)
+        run_of_row[runs.grouping.rows(np.arange(runs.offsets[-1]))] = ragged.owners(runs.offsets)
+        held, sizes, start = [], [], 0
+        for each in surveys:
+            held.append(run_of_row[start + each.firsts] if each else run_of_row[:0])
+            sizes.append(each.sizes if each else run_of_row[:0])
+            start += len(each.rows) if each else 0
+        roles = Roles(
+            runs.layout, runs.inventory, runs.selected, spanning, runs.clock, runs.has_one_row_each
+        )
+        whole = gathering.gather(
+            parts, held, sizes, roles, None if self.is_cube else self.log._meta
+        )
+        runs.doubts.extend(gathering.visit(whole[:1], [partial(roles.suspicions, named=named)])[0])
+        found = {field.name: getattr(runs, field.name) for field in fields(runs)}
+        source = RemoteSource(roles, whole, [()] * len(whole), runs.doubts)
+        return RemoteRuns(**found, remote=source, partitions=held, sizes=sizes)
+
+
+def _surveyed(parts: list[Any], layout: Layout, spanning: Names) -> list[Survey | None]:
+    share = -(-SAMPLED_ROWS // len(parts))
+    look = partial(survey, layout=layout, responses=spanning, sample_size=share)
+    return list(dask.compute(*(gathering.in_one_task(look, part) for part in parts)))
+
+
+def _key_roles(layout: Layout) -> tuple[Names, ...]:
+    return layout.scenario or (), layout.replication or (), layout.time or ()

@@ -1,0 +1,108 @@
+"""The verbs that return a log, for logs that Dask holds. They only add to its graph."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+from .._analysis import batch_means as batching
+from .._analysis import per_run as summing
+from .._analysis import warmup as cuts
+from .._data.cube import CubeTable
+from .._data.layout import Layout, Names, as_names
+from .._data.runs import Runs
+from .._errors import Doubts, check_count, reporting_doubts
+from .._roles.inference import read_runs, table_of
+from .._stats.long_run import MOST_BATCHES
+from .._stats.ragged import Array
+from .adapter import LazyTable
+from .pending import Deferred, settle
+from .runs import RemoteRuns
+
+
+def layout(log: Any, roles: dict[str, Any]) -> Any:
+    table = LazyTable(log)
+    if table.is_cube:
+        return table.with_layout(table.stored_layout().amended(table.names, **roles))
+    from . import frames
+
+    return frames.with_roles(table, roles)
+
+
+def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
+    cuts.check(method, at, per)
+    table = LazyTable(log)
+    likely, recorded = _likely(table, responses)[1], table.stored_layout().checked(table.names)
+    if not (likely.replication or likely.time):
+        recorded = replace(recorded, sequential=True)
+
+    def decide(doubts: Doubts) -> tuple[RemoteRuns, Array, Layout]:
+        settle(log, doubts)
+        runs = LazyTable(log).remote_runs(doubts, responses, sequential=True)
+        if runs is None:  # Only an empty log has none, and reading it says so.
+            read_runs(table_of(log.compute()), doubts)
+        assert runs is not None
+        return runs, *cuts.cut_times(runs, method=method, at=at, per=per)
+
+    if not table.is_cube:
+        from . import frames
+
+        return frames.cut(table, decide, recorded)
+    from . import cubes
+
+    log = cubes.with_moment(table, likely, at)
+    return cubes.cut(LazyTable(log), decide, likely, recorded)
+
+
+def per_run(log: Any, responses: Any, stat: summing.Statistic) -> Any:
+    # The caller's function is not for made-up data. Like any but the mean, it unmarks states.
+    shaping = partial(summing.per_run, stat="mean" if stat == "mean" else "max")
+    return _summary(log, responses, "runs", partial(summing.per_run, stat=stat), shaping)
+
+
+def batch_means(log: Any, responses: Any, *, batches: int | None, size: Any) -> Any:
+    verb = partial(batching.batch_means, batches=batches, size=size)
+    shaping = partial(batching.batch_means, batches=1, size=None)
+    return _summary(log, responses, "batches", verb, shaping, batches=batches, size=size)
+
+
+def _summary(
+    log: Any,
+    responses: Any,
+    summary: Literal["runs", "batches"],
+    verb: Callable[[Runs], Any],
+    shaping: Callable[[Runs], Any],
+    *,
+    batches: int | None = None,
+    size: Any = None,
+) -> Any:
+    """``shaping`` gives a cube like the verb's, with a single batch, from made-up runs."""
+    table, is_batched = LazyTable(log), summary == "batches"
+    named, likely = _likely(table, responses)
+
+    def read(source: Any, doubts: Doubts) -> Runs:
+        return read_runs(table_of(source), doubts, responses, sequential=is_batched)
+
+    work = Deferred(lambda doubts: verb(read(log, doubts)))
+    if not isinstance(table.like, CubeTable):
+        from . import frames
+
+        return frames.summary(table, work, named, replace(likely, summary=summary))
+    from . import cubes
+
+    is_ambiguous = not (is_batched or likely.replication or likely.time or likely.sequential)
+    if is_ambiguous or (size is not None and likely.states):
+        # Only the data can tell the result's shape.
+        with reporting_doubts() as doubts:
+            return work.outcome(doubts)
+    like = shaping(read(cubes.made_up(table, likely), Doubts()))
+    if not is_batched:
+        return cubes.summary(work, like, likely, None)
+    length = list(table.like.arranged(likely, named).sizes.values())[-1]
+    most = length // check_count("size", size, 1, "of rows") if size is not None else batches
+    return cubes.summary(work, like, likely, max(min(most or MOST_BATCHES, length), 1))
+
+
+def _likely(table: LazyTable, responses: Any) -> tuple[Names, Layout]:
+    named = () if responses is None else as_names("responses", responses, table.names)
+    return named, table.likely_keys(named)

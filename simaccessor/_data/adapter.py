@@ -1,0 +1,124 @@
+"""What the rest of the package needs from a pandas or xarray object."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._stats.ragged import Array
+from . import dtypes
+from .layout import Layout, Name, Names
+
+UNNAMED = "value"
+"""What a Series or DataArray without a name is called."""
+
+
+@dataclass(frozen=True)
+class Carry:
+    """The states that held at a cut. Each entry turns a dropped row into the run's first."""
+
+    runs: Array
+    rows: Array
+    time: Name
+    moments: pd.Series
+    sources: dict[Name, Array]
+    """For each state, the row whose value held, or −1."""
+
+
+@dataclass(frozen=True)
+class Tidy:
+    """A result as rows. Its first columns place each row, and the others hold its values."""
+
+    frame: pd.DataFrame
+    keys: dict[Name, Name]
+    """The scenario keys: each one's name here, and in the log."""
+    factors: Names
+    axes: Names
+    """What tells a scenario's rows apart."""
+
+    @property
+    def labels(self) -> list[Name]:
+        return [*self.keys, *self.factors, *self.axes]
+
+
+class Table(ABC):
+    """A log as named columns of equal length."""
+
+    names: Names
+    data_names: Names
+    """Those that may be responses: columns and variables, not index levels and coordinates."""
+    size: int
+    masks_rows = False
+    """Whether a cut leaves blanks in place of the rows that it drops."""
+
+    @abstractmethod
+    def stored_layout(self) -> Layout: ...
+
+    @abstractmethod
+    def column(self, name: Name) -> pd.Series: ...
+
+    @abstractmethod
+    def take(self, name: Name, rows: Array) -> pd.Series: ...
+
+    @abstractmethod
+    def stretches(self, name: Name) -> Array:
+        """Row 0 and each row where the column may change, in order."""
+
+    @abstractmethod
+    def with_layout(self, layout: Layout) -> Any:
+        """The user's object, with the layout recorded."""
+
+    @abstractmethod
+    def cut(self, keep: Array, carry: Carry | None, fixed: Collection[Name], layout: Layout) -> Any:
+        """The log with only the rows to ``keep``. The ``fixed`` columns are never blanked."""
+
+    @abstractmethod
+    def as_log(self, tidy: Tidy, layout: Layout) -> Any:
+        """A new log of the user's type."""
+
+    @abstractmethod
+    def as_table(self, tidy: Tidy) -> Any:
+        """A DataFrame for pandas, a Dataset for xarray."""
+
+    def cells(self, name: Name) -> pd.Series:
+        """The column's values, without the repeats that only its shape adds."""
+        return self.column(name)
+
+    def arranged(self, layout: Layout, responses: Names) -> Self:
+        """The table with its rows in the order that makes runs cheapest to find."""
+        return self
+
+    def expanded(self, names: Names) -> Names:
+        """The names, with any that stands for several keys replaced by those."""
+        return names
+
+    def check_covered(self, layout: Layout) -> None:  # noqa: B027
+        """Raise if the object has a structure that the roles do not account for."""
+
+    def varies_along_runs(self, name: Name) -> bool:
+        """False for a value that belongs to a whole run, and only looks like a record."""
+        return True
+
+    def is_loaded(self, name: Name) -> bool:
+        """False if a look at the column would have Dask compute it."""
+        return True
+
+    def may_be_key(self, name: Name) -> bool:
+        """False if rows beyond this table's show the column to be an output."""
+        return True
+
+    def sample(self, count: int) -> pd.DataFrame:
+        """Up to so many rows, to try a function on."""
+        rows = np.arange(min(self.size, count))
+        return pd.DataFrame({name: self.take(name, rows) for name in self.names})
+
+    def codes(self, name: Name) -> tuple[Array, int]:
+        """A number for each row's value, −1 for a blank, and how many values there are."""
+        starts = self.stretches(name)
+        numbers, count = dtypes.codes(self.take(name, starts))
+        return np.repeat(numbers.astype(np.int32), np.diff(starts, append=self.size)), count

@@ -1,0 +1,127 @@
+"""The verbs' tables as plain rows, and the labels of those rows as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ._data import dtypes
+from ._stats.ragged import Array
+
+INTERVAL = ("estimate", "lower", "upper")
+_SHORT_LABEL = 48
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# A number is safe, although it may start with a sign.
+_FORMULA = re.compile(r"(?![+-]?\d*\.?\d+([eE][+-]?\d+)?\Z)(\s*[=+\-@]|[\t\r])")
+
+
+def has_columns(obj: Any, names: Iterable[str]) -> bool:
+    return isinstance(obj, pd.DataFrame | xr.Dataset) and all(name in obj for name in names)
+
+
+def as_rows(table: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
+    """A table as the same verb gives it for a DataFrame: labels first, and a plain index."""
+    if isinstance(table, pd.DataFrame):
+        named = [name for name in table.index.names if name is not None and name not in table]
+        return (table.reset_index(named) if named else table).reset_index(drop=True)
+    values = list(table.data_vars)
+    dims = list(dict.fromkeys(dim for name in values for dim in table[name].dims))
+    if not dims:
+        table, dims = table.expand_dims("row"), ["row"]
+    rows = table.to_dataframe(dims).reset_index().dropna(how="all", subset=values)
+    last = dims[dims.index("response") :] if "response" in dims else []
+    labels = sorted(table.coords, key=lambda name: name in last or name == "response")
+    return rows[[*labels, *values]].reset_index(drop=True)
+
+
+def before(rows: pd.DataFrame, column: str) -> list[Any]:
+    """The columns to the left of this one, which are the labels if it is the first value."""
+    names = list(rows.columns)
+    return names[: names.index(column)]
+
+
+def statuses(rows: pd.DataFrame) -> pd.Series:
+    """A table without them, such as a metamodel's, has no doubtful row."""
+    return rows["status"].fillna("ok") if "status" in rows else pd.Series("ok", rows.index)
+
+
+def spelt(value: Any) -> str:
+    """A user's label as one line of text."""
+    if isinstance(value, tuple):
+        return ", ".join(map(spelt, value))
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "(blank)"
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    return _UNPRINTABLE.sub(" ", text)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The distinct labels of a table's rows, in order of appearance."""
+
+    names: list[str]
+    values: list[tuple[str, ...]]
+    codes: Array
+    """Each row's place among the ``values``."""
+
+    @classmethod
+    def of(cls, labels: pd.DataFrame, keep: str | None = None) -> Labels:
+        """Columns that never differ are left out, bar ``keep``; so are redundant long ones."""
+        codes = _codes(labels)
+        distinct = labels.take(np.unique(codes, return_index=True)[1]).astype(object).map(spelt)
+        distinct = distinct.loc[:, (distinct.nunique() > 1).to_numpy() | (distinct.columns == keep)]
+        widths = [column.str.len().max() + 2 for _, column in distinct.items()]
+        if len(widths) > 1 and sum(widths) > _SHORT_LABEL:
+            counts = [_codes(distinct.iloc[:, :k]).max() for k in range(distinct.shape[1] + 1)]
+            distinct = distinct.loc[:, np.diff(counts) > 0]
+        values = [tuple(row) for row in distinct.to_numpy()]
+        return cls([spelt(name) for name in distinct.columns], values, codes)
+
+    @property
+    def title(self) -> str:
+        return ", ".join(self.names)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return [", ".join(row) for row in self.values]
+
+    @cached_property
+    def settings(self) -> list[str]:
+        """``servers=2, load=0.5``, for prose. A scenario's name speaks for itself."""
+        if self.names == ["scenario"] and all(text[:1].isalpha() for text in self.texts):
+            return self.texts
+        return [", ".join(map("{}={}".format, self.names, row)) for row in self.values]
+
+
+def pair_texts(differences: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The ``first`` and ``second`` scenario of each row, by the keys that tell any apart."""
+    keys = [*differences["first"], *differences["second"]]
+    labels = Labels.of(pd.DataFrame([key if isinstance(key, tuple) else (key,) for key in keys]))
+    names = [f"({text})" if len(labels.names) > 1 else text for text in labels.texts]
+    texts = [names[code] for code in labels.codes]
+    return texts[: len(differences)], texts[len(differences) :]
+
+
+def _codes(labels: pd.DataFrame) -> Array:
+    combined = dtypes.combined_codes([column for _, column in labels.items()], len(labels))
+    return pd.factorize(combined)[0]
+
+
+def for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with an apostrophe before any text that a spreadsheet would run as a formula."""
+    guarded = table.copy()
+    for place, (_, column) in enumerate(table.items()):
+        if column.dtype.kind not in "biufmM":
+            guarded.isetitem(place, column.astype(object).map(_inert).to_numpy())
+    return guarded.rename(columns=_inert, index=_inert)
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

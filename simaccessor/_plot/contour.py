@@ -1,0 +1,154 @@
+"""A slice of the fitted surface, with the way to its optimum."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import Doubts, listed
+from .._formatting import percent
+from .._labels import spelt
+from .._metamodel import optimum
+from .._metamodel.fitted import Fitted
+from .._metamodel.optimum import StationaryPoint, SteepestPath
+from .._metamodel.surface import Surface
+from .axes import DOUBT, MAIN, Canvas, caption, key, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Mark = SteepestPath | StationaryPoint | None
+
+_GRID = 61
+_NEAR = 2
+"""A stationary point is shown up to this far from the centre, on the coded scale."""
+
+
+def contour(
+    fitted: Fitted,
+    level: float,
+    wanted: tuple[Any, Any],
+    at: Mapping[Any, Any] | None,
+    mark: bool | Mark,
+    ax: Any,
+) -> Any:
+    whole = Surface.of(fitted, at)
+    names = _axis_names(whole.names, wanted)
+    mark = _marked(whole, names, at or {}, level, mark)
+    held = dict(zip(whole.names, whole.centre, strict=True))
+    if isinstance(mark, StationaryPoint):
+        held |= mark.held | mark.point.to_dict()
+    held = {name: value for name, value in held.items() if name not in names} | dict(at or {})
+    surface = Surface(fitted, names, Surface.of(fitted, held).settings)
+
+    canvas = Canvas.on(ax, size=(6.2, 4.8))
+    axes = canvas.result
+    reach = np.array([np.full(len(names), -1.0), np.ones(len(names))])
+    if isinstance(mark, StationaryPoint):
+        spot = pd.Series(mark.held | mark.point.to_dict())[names].to_numpy(dtype=float)
+        coded = (spot - surface.centre) / surface.half_ranges
+        reach = np.array([np.minimum(-1, 1.1 * coded), np.maximum(1, 1.1 * coded)])
+    steps = np.linspace(reach[0], reach[1], _GRID)
+    entries = _map(axes, surface, steps) if len(names) == 2 else _curve(axes, surface, steps, level)
+    if isinstance(mark, StationaryPoint):
+        place = spot if len(names) == 2 else (spot[0], mark.estimate)
+        (star,) = axes.plot(*place, "*", color=DOUBT, mec="white", markersize=16, zorder=4)
+        entries.append((star, mark.kind))
+    elif mark is not None and len(names) == 2:
+        entries += _arrow(axes, surface, mark)
+    axes.set_xlabel(literal(names[0]))
+    settings = (f"{name}={_rounded(column.iloc[0])}" for name, column in surface.settings.items())
+    caption(axes, literal(" at ".join(filter(None, ["Fitted surface", ", ".join(settings)]))))
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "frameon": False, "ncols": 3}
+    axes.legend(*zip(*entries, strict=True), fontsize="small", **(below if canvas.is_ours else {}))
+    return axes
+
+
+def _axis_names(free: list[Any], wanted: tuple[Any, Any]) -> list[Any]:
+    given = [name for name in wanted if name is not None]
+    if any(name not in free for name in given) or len(set(given)) < len(given):
+        raise ValueError(
+            f"x and y must be two different numeric factors that at= leaves free, not "
+            f"{listed(given)}. Choose from {listed(free)}."
+        )
+    others = (name for name in free if name not in given)
+    names = [next(others, None) if name is None else name for name in wanted]
+    return [name for name in names if name is not None]
+
+
+def _marked(
+    surface: Surface, names: list[Any], at: Mapping[Any, Any], level: float, mark: bool | Mark
+) -> Mark:
+    if isinstance(mark, SteepestPath | StationaryPoint):
+        return mark
+    if not isinstance(mark, bool):
+        raise ValueError(
+            f"mark={mark!r} must be True, False, or what stationary_point(), steepest_ascent() or "
+            "steepest_descent() returns."
+        )
+    if not mark:
+        return None
+    # Both raise where the surface has no such thing. What they would warn of is in the picture.
+    with suppress(ValueError):
+        found = optimum.stationary_point(surface.fitted, at, level, Doubts())
+        coded = (found.point - pd.Series(surface.centre, surface.names)) / surface.half_ranges
+        if coded.abs().max() <= _NEAR:
+            return found
+    with suppress(ValueError):
+        centres = zip(surface.names, surface.centre, strict=True)
+        held = {name: centre for name, centre in centres if name not in names} | dict(at)
+        return optimum.steepest(surface.fitted, 1, held, level, Doubts(), coded=True)
+    return None
+
+
+def _map(ax: Axes, surface: Surface, steps: Any) -> list[tuple[Any, str]]:
+    fitted, grid = surface.fitted, np.stack(np.meshgrid(*steps.T), axis=-1)
+    heights = (surface.rows(grid.reshape(-1, 2)) @ fitted.coefficients).reshape(_GRID, _GRID)
+    x, y = (surface.centre + steps * surface.half_ranges).T
+    filled = ax.contourf(x, y, heights, levels=12, cmap="Blues", alpha=0.85)
+    ax.figure.colorbar(filled, ax=ax, label=literal(response_label(fitted), 45))
+    tried = fitted.scenarios[surface.names].drop_duplicates().to_numpy(dtype=float)
+    (dots,) = ax.plot(*tried.T, "o", color="black", mec="white", markersize=6, clip_on=False)
+    ax.set_ylabel(literal(surface.names[1], 45))
+    return [(dots, "simulated")]
+
+
+def _curve(ax: Axes, surface: Surface, steps: Any, level: float) -> list[tuple[Any, str]]:
+    fitted, (name,) = surface.fitted, surface.names
+    found, x = fitted.intervals(surface.rows(steps), level), surface.points(steps)[name].to_numpy()
+    band = ax.fill_between(x, found["lower"], found["upper"], color=MAIN, alpha=0.2, linewidth=0)
+    (line,) = ax.plot(x, found["estimate"], color=MAIN)
+    on_slice = np.ones(len(fitted.scenarios), dtype=bool)
+    for other, setting in surface.settings.items():
+        on_slice &= (fitted.scenarios[other] == setting.iloc[0]).to_numpy(dtype=bool)
+    means = fitted.sample.within.mean * fitted.scale
+    tried = fitted.scenarios[name].to_numpy(dtype=float)
+    (dots,) = ax.plot(tried[on_slice], means[on_slice], "o", color="black", markersize=4)
+    ax.set_ylabel(literal(response_label(fitted), 45))
+    return [((band, line), f"fit, with its {percent(level)} interval"), (dots, "simulated")]
+
+
+def _arrow(ax: Axes, surface: Surface, path: SteepestPath) -> list[tuple[Any, str]]:
+    direction = path.direction.reindex(surface.names, fill_value=0).to_numpy()
+    if not direction.any():
+        return []
+    step = 0.9 * direction / np.abs(direction / surface.half_ranges).max()
+    style = {"arrowstyle": "-|>", "color": DOUBT, "linewidth": 2, "shrinkA": 0}
+    ax.annotate("", tuple(surface.centre + step), tuple(surface.centre), arrowprops=style)
+    start, ahead = path.path([0, 1e-3 * np.hypot.reduce(step)])["estimate"]
+    name = "steepest ascent" if ahead > start else "steepest descent"
+    return [(key(color=DOUBT, linewidth=2), name)]
+
+
+def _rounded(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else spelt(value)
+
+
+def response_label(fitted: Fitted) -> str:
+    """The formula's left side, without the ``Q("...")`` that an odd name needs there."""
+    return re.sub(r"""\bQ\((["'])(.*?)\1\)""", r"\2", fitted.design.formula.left)

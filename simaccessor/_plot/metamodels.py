@@ -1,0 +1,130 @@
+"""``model.plot``: the pictures of a metamodel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .. import _labels
+from .._formatting import percent
+from .._metamodel.optimum import StationaryPoint, SteepestPath
+from .._stats import ragged
+from . import contour, intervals
+from .axes import DOUBT, MAIN, MUTED, Canvas, caption, key, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._metamodel.model import Metamodel
+
+
+@dataclass(frozen=True)
+class MetamodelPlots:
+    """Each plot draws on ``ax``, or on a new figure, and returns the Axes."""
+
+    _model: Metamodel
+
+    def effects(self, *, level: float | None = None, ax: Any = None) -> Any:
+        """The intervals of ``model.effects()``, largest first. Grey ones include zero."""
+        return intervals.effects(self._model.effects(level=level), self._response, ax)
+
+    def cross_validate(self, *, level: float | None = None, ax: Any = None) -> Any:
+        """Each scenario's mean against its prediction from the others.
+
+        The bars are one standard error of the difference. Rejected scenarios are hollow, and
+        the worst of them is named.
+        """
+        rows = self._model.cross_validate(level=level).dropna(subset="predicted")
+        canvas = Canvas.on(ax, size=(5, 4.2), margin=1.2)
+        axes, entries = canvas.result, []
+        for rejected, part in rows.groupby("rejected"):
+            colour = DOUBT if rejected else MAIN
+            bars = axes.errorbar(
+                *(part[name].to_numpy() for name in ("predicted", "observed", "std_error")),
+                fmt="o",
+                color=colour,
+                markerfacecolor="white" if rejected else colour,
+                markersize=5,
+                linewidth=1,
+            )
+            entries.append((bars, "rejected" if rejected else "not rejected"))
+        if rows["rejected"].any():
+            _name_worst(axes, rows)
+        middle = rows["observed"].mean() if len(rows) else 0
+        axes.axline((middle, middle), slope=1, color=MUTED, linewidth=0.8, zorder=1)
+        axes.set_xlabel(literal(f"{self._response}, predicted from the other scenarios"))
+        axes.set_ylabel(literal(f"{self._response}, observed", 45))
+        caption(axes, f"Cross-validation at {percent(level or self._model.level)}")
+        canvas.legend([*entries, (key(color=MUTED, linewidth=0.8), "equal")])
+        return axes
+
+    def residuals(self, *, ax: Any = None) -> Any:
+        """Each run's residual against its fitted value, with each scenario's average.
+
+        A bend in the averages points to a missing term, and a funnel to unequal variances.
+        """
+        fitted = self._model._fitted
+        offsets, residuals = fitted.sample.offsets, fitted.residuals * fitted.scale
+        predicted = fitted.sample.values * fitted.scale - residuals
+        canvas = Canvas.on(ax, size=(5.2, 3.6), margin=1.2)
+        axes = canvas.result
+        (runs,) = axes.plot(predicted, residuals, ".", color=MAIN, alpha=0.45, rasterized=True)
+        entries = [(runs, "run")]
+        if len(residuals) > len(offsets) - 1:
+            averages = predicted[offsets[:-1]], ragged.means(residuals, offsets)
+            entries.append((axes.plot(*averages, "k_", markersize=11, mew=1.6)[0], "scenario"))
+        axes.axhline(0, color=MUTED, linewidth=0.8, zorder=1)
+        axes.set(xlabel=literal(f"{self._response}, fitted"), ylabel="residual")
+        caption(axes, "Residuals")
+        canvas.legend(entries)
+        return axes
+
+    def contour(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        at: Mapping[Any, Any] | None = None,
+        mark: bool | SteepestPath | StationaryPoint = True,
+        ax: Any = None,
+    ) -> Any:
+        """The fitted surface over two factors, with the points that were simulated.
+
+        With one numeric factor it is a curve with its interval, among the scenarios' means.
+
+        Parameters
+        ----------
+        x, y : name, optional
+            By default the first two numeric factors of the formula.
+        at : dict, optional
+            Where to hold other factors. By default, numeric ones are at the stationary point if
+            that is marked and else at the centre, and qualitative ones at their first level.
+        mark : bool, SteepestPath or StationaryPoint
+            ``True`` marks the stationary point if it is near the design, and else the path of
+            steepest ascent on the coded scale.
+        """
+        return contour.contour(self._model._fitted, self._model.level, (x, y), at, mark, ax)
+
+    @property
+    def _response(self) -> str:
+        return contour.response_label(self._model._fitted)
+
+
+def _name_worst(ax: Axes, rows: pd.DataFrame) -> None:
+    names = _labels.Labels.of(rows[_labels.before(rows, "observed")])
+    place = int(rows["t"].abs().where(rows["rejected"]).argmax())
+    x, y = rows[["predicted", "observed"]].iloc[place]
+    is_left = x < (rows["predicted"].min() + rows["predicted"].max()) / 2
+    ax.annotate(
+        literal(names.settings[names.codes[place]], 32),
+        (x, y),
+        xytext=(7 if is_left else -7, 0),
+        textcoords="offset points",
+        ha="left" if is_left else "right",
+        va="center",
+        color=DOUBT,
+        fontsize=8,
+    )

@@ -1,0 +1,1 @@
+"""All guessing of roles: which columns are keys, factors, responses and states."""

@@ -1,0 +1,202 @@
+"""From the user's object to Runs: find the keys, group the rows, and refuse what is ambiguous."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._data import dtypes
+from .._data.adapter import Table
+from .._data.clock import Clock, clock_of
+from .._data.cube import CubeTable
+from .._data.frame import FrameTable
+from .._data.grouping import Grouping, group_rows
+from .._data.layout import Layout, Name, Names, as_names
+from .._data.runs import Runs
+from .._errors import Doubts, LayoutError, counted, listed
+from .._stats.ragged import Array
+from . import checks, keys, vocabulary
+from .columns import RUNNING_TOTAL, per_scenario, take_inventory
+
+_INTERVAL_COLUMNS = {"estimate", "lower", "upper", "half_width"}
+
+
+def is_lazy(obj: Any) -> bool:
+    """Whether Dask holds the object's data."""
+    if isinstance(obj, xr.Dataset | xr.DataArray):
+        arrays = obj.data_vars.values() if isinstance(obj, xr.Dataset) else [obj]
+        return any(array.variable.chunks for array in arrays)
+    return hasattr(type(obj), "__dask_graph__")
+
+
+def table_of(obj: Any) -> Table:
+    if is_lazy(obj):
+        from .._dask.adapter import LazyTable
+
+        return LazyTable(obj)
+    return CubeTable(obj) if isinstance(obj, xr.Dataset | xr.DataArray) else FrameTable(obj)
+
+
+def read_runs(
+    table: Table,
+    doubts: Doubts,
+    responses: Any = None,
+    *,
+    sequential: bool = False,
+    regressors: Names | None = None,
+) -> Runs:
+    """Read the table as runs.
+
+    ``sequential`` takes rows without replication or time as one run. ``regressors`` are a
+    formula's variables: with them, a log without a scenario gets one instead of an error.
+    """
+    if (as_runs := getattr(table, "as_runs", None)) is not None:
+        return as_runs(doubts, responses, sequential, regressors)
+    runs = find_runs(table, doubts, responses, sequential=sequential, regressors=regressors)
+    checks.report(runs)
+    if runs.rows_are_ambiguous and responses is None:
+        _doubt_sorted_responses(runs)
+    return runs
+
+
+def find_runs(
+    table: Table, doubts: Doubts, responses: Any, *, sequential: bool, regressors: Names | None
+) -> Runs:
+    """The part of :func:`read_runs` for which a few telling rows of each run are enough."""
+    stored = table.stored_layout().checked(table.names)
+    named = () if responses is None else as_names("responses", responses, table.names)
+    _check_regressors(stored, regressors or ())
+    _check_is_log(table, stored, named, wants_none=responses is not None and not named)
+    layout = keys.named_keys(table, stored, (*named, *(regressors or ())))
+    table = table.arranged(layout, named or layout.responses or ())
+    grouping = group_rows(table, layout.scenario or (), layout.replication or ())
+    if layout.time is None:
+        layout = replace(
+            layout, time=keys.possible_time(table, layout, grouping, named, regressors)
+        )
+    clock, ticks = read_clock(table, layout)
+
+    if layout.scenario is None:
+        layout = keys.with_scenario(table, layout, grouping, ticks, named, regressors, doubts)
+        if layout.scenario:
+            table = table.arranged(layout, named)
+            grouping = group_rows(table, layout.scenario, layout.replication or ())
+            clock, ticks = read_clock(table, layout)
+    elif layout.scenario and layout.summary is None:
+        keys.doubt_missing_keys(table, layout, grouping, ticks, named, doubts)
+    table.check_covered(layout)
+
+    unplaced = unplaced_rows(table, layout, ticks)
+    for rows in unplaced.values():
+        grouping = grouping.without(rows)
+    if not grouping.offsets[-1]:
+        raise LayoutError(
+            f"Every row has a blank {listed(unplaced)}. Name others with sim.layout()."
+        )
+    if ticks is not None and stored.time is None and _is_outcome(table, layout, grouping):
+        layout, clock, ticks = replace(layout, time=()), Clock(), None
+    if ticks is not None:
+        grouping = grouping.by_time(ticks)
+    inventory = take_inventory(table, grouping, layout, named, regressors or ())
+    if not inventory.responses:
+        found = listed((f"{n!r} ({why})" for n, why in inventory.ignored.items()), quote=False)
+        raise LayoutError(
+            f"The log has no response: besides keys and factors there is {found or 'no column'}. "
+            "Name a numeric column in the call, or with sim.layout(responses=...)."
+        )
+    _check_placed(table, unplaced, named or inventory.responses)
+
+    if sequential and not (layout.replication or layout.time):
+        layout = replace(layout, sequential=True)
+    return Runs(
+        table, layout, grouping, inventory, named or inventory.responses, clock, ticks, doubts
+    )
+
+
+def _check_is_log(table: Table, layout: Layout, named: Names, *, wants_none: bool) -> None:
+    if not table.size or not table.data_names:
+        raise LayoutError(
+            f"The log is empty: it has no {'columns' if table.size else 'rows'}. Check the file "
+            "that it was read from, and any filter before this call."
+        )
+    if wants_none:
+        raise LayoutError("The list of responses is empty. Name one, or leave it out for all.")
+    if _INTERVAL_COLUMNS.issubset(table.names):
+        raise LayoutError(
+            "This is an interval table, not a log: its rows are results already. Call the verb "
+            "on the log that it came from."
+        )
+    wide = [name for name in table.data_names if vocabulary.is_one_replication(name)]
+    if len(wide) > 1 and not layout.responses and not {*named} - {*wide}:
+        raise LayoutError(
+            f"{listed(wide, 3)} look like a column per replication, but a log has a row for each. "
+            "Reshape it with simaccessor.from_wide(log), which melts them into rows. If they are "
+            "responses, say so with sim.layout(responses=...)."
+        )
+    if clash := [name for name in named if name in layout.keys]:
+        raise LayoutError(
+            f"{listed(clash)} is a key of this log, so it cannot be a response. To make it one, "
+            f"use sim.layout(responses={clash!r})."
+        )
+
+
+def _check_regressors(layout: Layout, regressors: Names) -> None:
+    if clash := [n for n in regressors if n in layout.keys and n not in (layout.scenario or ())]:
+        raise LayoutError(
+            f"{listed(clash)} varies within a scenario, as the log's replication or time, so it "
+            "is no factor. A metamodel explains run means by what is constant in each scenario."
+        )
+
+
+def _is_outcome(table: Table, layout: Layout, grouping: Grouping) -> bool:
+    """With one row per run, a time that differs between replications is how long each took."""
+    name = (layout.time or ())[0]
+    one_row_each = layout.replication and len(grouping.offsets) > grouping.offsets[-1]
+    is_number = name in table.data_names and dtypes.is_numeric(table.cells(name))
+    return bool(one_row_each and is_number and per_scenario(table, grouping, name) is None)
+
+
+def _doubt_sorted_responses(runs: Runs) -> None:
+    ignored = runs.inventory.ignored
+    rising = [n for n in ignored if ignored[n] == RUNNING_TOTAL and not vocabulary.may_be_clock(n)]
+    if rising:
+        runs.doubts.add(
+            f"Left out as running totals, since they never fall: {listed(rising)}. If the rows are "
+            "only sorted that way, restore their order, and name the responses."
+        )
+
+
+def read_clock(table: Table, layout: Layout) -> tuple[Clock, Array | None]:
+    if not layout.time:
+        return Clock(), None
+    clock = clock_of(table.cells(layout.time[0]))
+    return clock, clock.ticks(table.column(layout.time[0]))
+
+
+def unplaced_rows(table: Table, layout: Layout, ticks: Array | None) -> dict[Name, Array]:
+    """The rows that lack a replication or a time, by the column that they lack."""
+    unplaced = {
+        name: table.column(name).isna().to_numpy()
+        for name in layout.replication or ()
+        if table.cells(name).hasnans
+    }
+    if layout.time and ticks is not None and ticks.dtype.kind == "f":
+        blank = ~np.isfinite(ticks)
+        unplaced |= {layout.time[0]: blank} if blank.any() else {}
+    return unplaced
+
+
+def _check_placed(table: Table, unplaced: dict[Name, Array], responses: Names) -> None:
+    for key, blank in unplaced.items():
+        rows = np.flatnonzero(blank)
+        records = [table.take(n, rows).notna() for n in responses if table.varies_along_runs(n)]
+        if records and (count := pd.concat(records, axis=1).any(axis=1).sum()):
+            raise LayoutError(
+                f"{key!r} is blank or infinite in {counted(count, 'row')} with a response, and "
+                f"such a row has no place in a run. Fill it in, or drop those rows, as with "
+                f"log.dropna(subset=[{key!r}])."
+            )
