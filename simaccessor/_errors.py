@@ -16,7 +16,7 @@ class SimWarning(UserWarning):
     """A result that deserves doubt. The message gives the reason and the remedy."""
 
 
-class Doubts:
+class Notes:
     """The doubts of one call, gathered so that they make a single warning."""
 
     def __init__(self) -> None:
@@ -32,12 +32,12 @@ class Doubts:
 
 
 @contextmanager
-def reporting_doubts() -> Iterator[Doubts]:
+def reporting_notes() -> Iterator[Notes]:
     """Gather doubts, and warn of them at the caller's line once the work has succeeded."""
-    doubts = Doubts()
-    yield doubts
-    if doubts.messages:
-        warnings.warn("\n".join(doubts.messages), SimWarning, stacklevel=_levels_to_caller())
+    notes = Notes()
+    yield notes
+    if notes.messages:
+        warnings.warn("\n".join(notes.messages), SimWarning, stacklevel=_levels_to_caller())
 
 
 def _levels_to_caller() -> int:

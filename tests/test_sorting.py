@@ -23,7 +23,7 @@ def test_sequences_are_sorted_stably(draw):
     rng = np.random.default_rng(0)
     offsets = ragged.offsets_of(np.array([1, 40_000, 3, 700, 30_000, 2]))
     values = draw(rng, offsets[-1])
-    expected = np.lexsort((values, ragged.owners(offsets)))
+    expected = np.lexsort((values, ragged.segment_ids(offsets)))
     np.testing.assert_array_equal(sorting.order_within(values, offsets), expected)
 
 

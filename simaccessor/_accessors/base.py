@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from .._data.runs import Runs
-from .._errors import reporting_doubts
-from .._roles.inference import read_runs, table_of
+from .._errors import reporting_notes
+from .._roles.inference import adapter_of, to_runs
 
 Log = TypeVar("Log", pd.DataFrame, pd.Series, xr.Dataset, xr.DataArray)
 Columns = str | int | Iterable[str | int]
@@ -26,8 +26,8 @@ class Verbs(Generic[Log]):
 
     @contextmanager
     def _runs(self, responses: Columns | None, *, sequential: bool = False) -> Iterator[Runs]:
-        with reporting_doubts() as doubts:
-            yield read_runs(table_of(self._log), doubts, responses, sequential=sequential)
+        with reporting_notes() as notes:
+            yield to_runs(adapter_of(self._log), notes, responses, sequential=sequential)
 
 
 def callers_variables() -> Mapping[str, Any]:

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._analysis import autocorrelation, distribution, transient
-from .._errors import check_probability, reporting_doubts
-from .._roles.inference import table_of
+from .._errors import check_probability, reporting_notes
+from .._roles.inference import adapter_of
 from .base import Columns, Condition, Log, Verbs, callers_variables
 
 
@@ -63,9 +63,9 @@ class DistributionVerbs(Verbs[Log]):
         """
         check_probability("level", level, 0.95)
         variables = callers_variables()
-        with reporting_doubts() as doubts:
+        with reporting_notes() as notes:
             return distribution.probability_ci(
-                table_of(self._log), doubts, event, variables=variables, level=level
+                adapter_of(self._log), notes, event, variables=variables, level=level
             )
 
     def variance_ci(

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from .._analysis import ci, regenerative
-from .._analysis.techniques import Techniques
+from .._analysis.techniques import VarianceReduction
 from .._errors import check_probability
-from .._roles.inference import table_of
+from .._roles.inference import adapter_of
 from .base import Columns, Condition, Log, Verbs, callers_variables
 
 
@@ -76,8 +76,8 @@ class MeanVerbs(Verbs[Log]):
         0       4.5        2.05  4     ok
         """
         check_probability("level", level, 0.95)
-        table = table_of(self._log)
-        techniques = Techniques.parsed(table.names, controls, antithetic, weights)
+        table = adapter_of(self._log)
+        techniques = VarianceReduction.parsed(table.names, controls, antithetic, weights)
         with self._runs(techniques.named_with(responses, table)) as runs:
             runs = techniques.for_responses(runs, all_of_them=responses is None)
             return ci.ci(runs, techniques, method=method, simultaneous=simultaneous, level=level)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._errors import check_probability, reporting_doubts
-from .._roles.inference import table_of
+from .._errors import check_probability, reporting_notes
+from .._roles.inference import adapter_of
 from .base import Log, Verbs, callers_variables
 
 if TYPE_CHECKING:
@@ -67,10 +67,10 @@ class MetamodelVerbs(Verbs[Log]):
 
         check_probability("level", level, 0.95)
         variables = callers_variables()
-        with reporting_doubts() as doubts:
+        with reporting_notes() as notes:
             return fit.fit(
-                table_of(self._log),
-                doubts,
+                adapter_of(self._log),
+                notes,
                 formula,
                 variables=variables,
                 cov=cov,

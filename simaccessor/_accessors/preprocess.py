@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._analysis import batch_means, describe, per_run, thin, warmup
-from .._errors import reporting_doubts
-from .._roles.inference import is_lazy, table_of
+from .._errors import reporting_notes
+from .._roles.inference import adapter_of, is_lazy
 from .base import Columns, Log, Verbs
 
 WarmupRule = Literal["auto", "mser", "welch", "conway", "crossing", "autocorrelation", "schruben"]
@@ -84,7 +84,7 @@ class LogVerbs(Verbs[Log]):
         }
         if is_lazy(self._log):
             return _lazily().layout(self._log, roles)
-        table = table_of(self._log)
+        table = adapter_of(self._log)
         return table.with_layout(table.stored_layout().amended(table.names, **roles))
 
     def describe(self) -> pd.Series:
@@ -96,8 +96,8 @@ class LogVerbs(Verbs[Log]):
         >>> log.sim.describe()[["replication", "time", "run lengths"]].tolist()
         ['rep', 'step', (1, 2)]
         """
-        with reporting_doubts() as doubts:
-            return describe.describe(table_of(self._log), doubts)
+        with reporting_notes() as notes:
+            return describe.describe(adapter_of(self._log), notes)
 
     def warmup(
         self,
@@ -219,7 +219,7 @@ class LogVerbs(Verbs[Log]):
         0            0   4.0
         1            1   3.0
         """
-        per_run.check(stat, table_of(self._log).names)
+        per_run.check(stat, adapter_of(self._log).names)
         if is_lazy(self._log):
             return _lazily().per_run(self._log, responses, stat)
         with self._runs(responses) as runs:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import check_count, reporting_doubts
+from .._errors import check_count, reporting_notes
 from .base import Columns, Log, Verbs
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class ReportVerbs(Verbs[Log]):
 
         target = files.writable(path, page.SUFFIXES)
         script = Script.about(self._log)
-        with reporting_doubts() as doubts:
+        with reporting_notes() as notes:
             done = study.conduct(
                 self._log,
                 script,
@@ -107,7 +107,7 @@ class ReportVerbs(Verbs[Log]):
                 relative=relative,
                 level=level,
             )
-            for doubt in doubting.doubts(done):
-                doubts.add(doubt)
-            files.write(target, page.page(done, doubts.messages, title))
+            for doubt in doubting.notes(done):
+                notes.add(doubt)
+            files.write(target, page.page(done, notes.messages, title))
         return target

@@ -13,7 +13,10 @@ from .._stats.ragged import Array
 def partners(runs: Runs, is_known: Array, column: Name | None) -> tuple[Array, Array, Array]:
     """The first and second run of each pair of known runs, and the scenarios' offsets in them."""
     pairs = _neighbours(runs) if column is None else _declared(runs, column)
-    known, owners = np.flatnonzero(is_known & (pairs >= 0)), ragged.owners(runs.scenario_offsets)
+    known, owners = (
+        np.flatnonzero(is_known & (pairs >= 0)),
+        ragged.segment_ids(runs.scenario_offsets),
+    )
     known = known[np.lexsort((pairs[known], owners[known]))]
     joins_next = (np.diff(pairs[known]) == 0) & (np.diff(owners[known]) == 0)
     if (crowded := joins_next[1:] & joins_next[:-1]).any():
@@ -24,7 +27,7 @@ def partners(runs: Runs, is_known: Array, column: Name | None) -> tuple[Array, A
         )
     first, second = known[:-1][joins_next], known[1:][joins_next]
     if len(single := np.setdiff1d(np.flatnonzero(is_known), np.append(first, second))):
-        runs.doubts.add(
+        runs.notes.add(
             f"Left out {runs.mention(single)} without an antithetic partner. Replications count "
             "in pairs, so each scenario needs an even number."
         )
@@ -44,13 +47,13 @@ def _neighbours(runs: Runs) -> Array:
     (labels,) = runs.labels.values()
     if not dtypes.is_numeric(labels):
         # Sorted as text, "rep10" would come between "rep1" and "rep2".
-        places[np.lexsort((runs.grouping.first_rows, ragged.owners(groups)))] = places.copy()
+        places[np.lexsort((runs.grouping.first_rows, ragged.segment_ids(groups)))] = places.copy()
         return places // 2
     numbers = dtypes.as_floats(labels)
     if not (np.diff(numbers) == 1).any():
         return places // 2
     # Going by the numbers keeps one missing replication from shifting every later pair.
     start = (
-        numbers.min() if labels.duplicated().any() else ragged.spread(numbers[groups[:-1]], groups)
+        numbers.min() if labels.duplicated().any() else ragged.repeat(numbers[groups[:-1]], groups)
     )
     return ((numbers - start) // 2).astype(np.int64)

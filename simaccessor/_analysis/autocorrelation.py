@@ -53,7 +53,7 @@ def even_series(runs: Runs, name: Name) -> EvenSeries:
     # A long last spell must not turn a few records into millions of samples.
     least = ragged.divide(ragged.sums(trace.extents, groups), 100 * (gaps + 1))
     steps = np.fmax(steps, np.where(least > 0, least, 1))
-    values, offsets = trace.sampled(ragged.spread(steps, groups))
+    values, offsets = trace.sampled(ragged.repeat(steps, groups))
     return EvenSeries(values, offsets, groups, steps)
 
 
@@ -69,14 +69,14 @@ def autocorrelation(runs: Runs, *, lags: int | None) -> Any:
         counts = np.minimum(wanted + 1, series.longest)
         correlations = series.correlations(max(int(counts.max()) - 1, 1))
         scenarios, lag = (
-            ragged.owners(ragged.offsets_of(counts)),
+            ragged.segment_ids(ragged.offsets_of(counts)),
             ragged.positions(ragged.offsets_of(counts)),
         )
         is_timed = runs.is_state(name) and not runs.layout.summary
         found = correlations[scenarios, lag]
         std_errors = correlogram.standard_errors(correlations, series.counts)[scenarios, lag]
         if np.isnan(found).any():
-            runs.doubts.add(
+            runs.notes.add(
                 f"{name!r} is constant in some scenario, so it has no correlations there."
             )
         columns = {

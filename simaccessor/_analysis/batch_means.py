@@ -43,7 +43,7 @@ def batch_means(runs: Runs, *, batches: int | None, size: Any) -> Any:
         values[name][ragged.ranges(row_offsets[:-1], np.diff(offsets))] = batch_values
     # A response keeps its name, since the user's next call names it.
     numbers = {unused_name("batch", {*values}, set()): ragged.positions(row_offsets)}
-    rows = tidy(runs, None, numbers, values, of_runs=ragged.owners(row_offsets))
+    rows = tidy(runs, None, numbers, values, of_runs=ragged.segment_ids(row_offsets))
     return summary_log(runs, rows, "batches", averages=True)
 
 
@@ -79,7 +79,7 @@ def _report_unbatched(
     for name, (_, offsets) in means.items():
         too_short = np.flatnonzero((np.diff(offsets) == 0) & (traces[name].counts > 0))
         if len(too_short):
-            runs.doubts.add(
+            runs.notes.add(
                 f"{name!r} has no batch means in {runs.mention(too_short)}: too short for these "
                 "batches. Ask for fewer or smaller batches."
             )

@@ -6,19 +6,21 @@ from .._data.runs import Runs
 from .._errors import check_choice
 from .._stats.intervals import Status
 from .estimation import METHODS, estimate
-from .interval_tables import REMEDIES, Finding, interval_table, joint_level
-from .reduction import reduced
-from .techniques import Techniques
+from .interval_tables import REMEDIES, IntervalRows, interval_table, joint_level
+from .reduction import estimate_with_reduction
+from .techniques import VarianceReduction
 
 _BATCH_REMEDIES = REMEDIES | {
     Status.SHORT: "the batch means are not independent; use fewer batches, or run longer"
 }
 
 
-def ci(runs: Runs, techniques: Techniques, *, method: str, simultaneous: bool, level: float) -> Any:
+def ci(
+    runs: Runs, techniques: VarianceReduction, *, method: str, simultaneous: bool, level: float
+) -> Any:
     check_choice("method", method, METHODS)
     found = {
-        name: reduced(runs, name, method, techniques)
+        name: estimate_with_reduction(runs, name, method, techniques)
         if techniques.names
         else estimate(runs, name, method)
         for name in runs.selected
@@ -27,7 +29,7 @@ def ci(runs: Runs, techniques: Techniques, *, method: str, simultaneous: bool, l
         joint_level(level, [e.estimates for e in found.values()]) if simultaneous else level
     )
     findings = [
-        Finding(
+        IntervalRows(
             name,
             each.estimates.at(each_level),
             each.method,

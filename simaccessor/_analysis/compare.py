@@ -13,7 +13,7 @@ from .._stats.comparisons import Comparisons
 from .._stats.intervals import Status
 from .._stats.ragged import Array
 from . import results
-from .interval_tables import REMEDIES, Finding, interval_columns, joint_level
+from .interval_tables import REMEDIES, IntervalRows, interval_columns, joint_level
 from .scenario_means import (
     ScenarioMeans,
     check_several_scenarios,
@@ -48,7 +48,7 @@ def compare(runs: Runs, *, against: Any, simultaneous: bool, level: float) -> An
         return f"{keys.iloc[found.first[row]]} − {keys.iloc[found.second[row]]}"
 
     _doubt_pairing(means, found, describe)
-    results.report_rows(runs.doubts, intervals.status, describe, "differences", DIFFERENCE_REMEDIES)
+    results.report_rows(runs.notes, intervals.status, describe, "differences", DIFFERENCE_REMEDIES)
     labels = {
         "first": keys.take(found.first),
         "second": keys.take(found.second),
@@ -60,7 +60,9 @@ def compare(runs: Runs, *, against: Any, simultaneous: bool, level: float) -> An
         "variance_reduction": found.variance_reduction,
         "left_out": found.left_out,
     }
-    finding = Finding(name, intervals, methods(found.is_paired), runs.is_state(name), extras=extras)
+    finding = IntervalRows(
+        name, intervals, methods(found.is_paired), runs.is_state(name), extras=extras
+    )
     values = interval_columns(finding, level) | {"status": results.status_names(intervals.status)}
     return of_one_response(runs.table.as_table(results.tidy(runs, None, labels, values)))
 
@@ -108,13 +110,13 @@ def _doubt_pairing(means: ScenarioMeans, found: Comparisons, describe: results.N
     are_replicated = np.minimum(counts[found.first], counts[found.second]) > 1
     unpaired = are_replicated & ((found.shared > 0) | bool(runs.layout.crn)) & ~found.is_paired
     if len(rows := np.flatnonzero(found.left_out)):
-        runs.doubts.add(
+        runs.notes.add(
             f"Replications without a partner were left out of {counted(len(rows), 'difference')} "
             f"({results.examples(rows, describe)}); the column left_out counts them. If the "
             "scenarios share no random numbers, sim.layout(crn=False) uses them all."
         )
     if len(rows := np.flatnonzero(unpaired)):
-        runs.doubts.add(
+        runs.notes.add(
             f"Too few replications have a partner in {counted(len(rows), 'difference')} "
             f"({results.examples(rows, describe)}), so all were used unpaired, by Welch's method. "
             + (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import listed
@@ -19,7 +19,7 @@ Condition = str | Callable[[pd.DataFrame], Any]
 _PROBED_ROWS = 1000
 
 
-def columns_read(table: Table, argument: str, condition: Condition) -> list[Name]:
+def columns_read(table: LogAdapter, argument: str, condition: Condition) -> list[Name]:
     """The columns that the condition depends on, as far as can be told."""
     if callable(condition):
         return _columns_asked_for(table, condition)
@@ -41,7 +41,7 @@ def variables_read(condition: Condition, variables: Mapping[str, Any]) -> dict[s
     return {name: variables[name] for name in names if name in variables}
 
 
-def _columns_asked_for(table: Table, function: Callable[[pd.DataFrame], Any]) -> list[Name]:
+def _columns_asked_for(table: LogAdapter, function: Callable[[pd.DataFrame], Any]) -> list[Name]:
     asked: list[Any] = []
 
     class Watched(pd.DataFrame):
@@ -92,7 +92,7 @@ def in_order(runs: Runs, name: Name) -> pd.Series:
     rows = np.arange(runs.offsets[-1])
     if known is not None:
         latest = np.append(-1, known)[np.searchsorted(known, rows, "right")]
-        rows = np.where(latest >= ragged.spread(runs.offsets[:-1], runs.offsets), latest, rows)
+        rows = np.where(latest >= ragged.repeat(runs.offsets[:-1], runs.offsets), latest, rows)
     return runs.table.take(name, runs.grouping.rows(rows))
 
 

@@ -13,7 +13,7 @@ from .._stats.intervals import Estimates, t_pvalue, verdict
 from .._stats.moments import Moments, moments
 from .._stats.ragged import Array
 from . import results
-from .techniques import Techniques
+from .techniques import VarianceReduction
 
 _WRONG_MEAN_BELOW = 1e-6
 
@@ -24,7 +24,7 @@ def controlled(
     units: Array,
     offsets: Array,
     plain: Estimates,
-    techniques: Techniques,
+    techniques: VarianceReduction,
     *,
     textbook: bool,
 ) -> Estimates:
@@ -66,7 +66,7 @@ def _doubt_controls(
     runs: Runs, name: Name, controls: Mapping[Name, Moments], known: Array, rank: Array
 ) -> None:
     for (control, sample), expected in zip(controls.items(), known.T, strict=True):
-        results.doubt_scenarios(
+        results.note_scenarios(
             runs,
             name,
             sample.sd == 0,
@@ -76,7 +76,7 @@ def _doubt_controls(
         )
         score = ragged.divide(sample.mean - expected, sample.std_error)
         is_off = t_pvalue(score, sample.counts - 1) < _WRONG_MEAN_BELOW / len(score)
-        results.doubt_scenarios(
+        results.note_scenarios(
             runs,
             name,
             is_off & (sample.sd > 0),
@@ -86,7 +86,7 @@ def _doubt_controls(
         )
     varying = np.sum([sample.sd > 0 for sample in controls.values()], axis=0)
     counts = next(iter(controls.values())).counts
-    results.doubt_scenarios(
+    results.note_scenarios(
         runs,
         name,
         (rank < varying) & (counts > varying),

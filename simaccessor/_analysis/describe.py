@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._errors import Doubts, LayoutError
+from .._errors import LayoutError, Notes
 from .._roles import row_order
-from .._roles.inference import read_runs
+from .._roles.inference import to_runs
 from .._stats import ragged
 from .._stats.ragged import Array
 
@@ -24,27 +24,27 @@ class Description(pd.Series):
         return "\n".join(f"{item:<{width}}  {_spelt(value)}" for item, value in self.items())
 
 
-def describe(table: Table, doubts: Doubts) -> pd.Series:
+def describe(table: LogAdapter, notes: Notes) -> pd.Series:
     try:
-        grouped = read_runs(table, doubts)
+        grouped = to_runs(table, notes)
     except LayoutError as error:
         # Read as for a formula, a missing scenario is filled in; any other fault raises again.
-        grouped = read_runs(table, doubts, regressors=())
-        doubts.add(f"{error} Until then the verbs raise; this shows the likely reading.")
-    runs = row_order.settled(grouped, grouped.selected)
+        grouped = to_runs(table, notes, regressors=())
+        notes.add(f"{error} Until then the verbs raise; this shows the likely reading.")
+    runs = row_order.resolve_rows(grouped, grouped.selected)
     layout, has_records = runs.layout, runs.lengths > 0
     rows_are_replications = runs is not grouped
     facts: dict[str, Any] = {
         "scenario": list(layout.scenario or ()),
         "replication": _only(layout.replication, "(each row)" if rows_are_replications else None),
         "time": _only(layout.time, None if rows_are_replications else "(row order)"),
-        "factors": list(runs.inventory.factors),
-        "responses": list(runs.inventory.responses),
+        "factors": list(runs.columns.factors),
+        "responses": list(runs.columns.responses),
         "states": list(layout.states or ()),
         "end": layout.end,
         "crn": layout.crn,
         "terminating": True if runs.terminating else layout.terminating,
-        "ignored": runs.inventory.ignored,
+        "ignored": runs.columns.ignored,
         "scenarios": len(runs.scenarios),
         "runs": int(has_records.sum()),
         "replications": _range(ragged.sums(has_records, runs.scenario_offsets)),
@@ -52,7 +52,7 @@ def describe(table: Table, doubts: Doubts) -> pd.Series:
         "blanks": {
             name: count
             for name in runs.selected
-            if (count := int(runs.source.ask(partial(_blanks, name=name)).sum()))
+            if (count := int(runs.source.collect(partial(_blanks, name=name)).sum()))
         },
     }
     return Description(facts, dtype=object)

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._errors import Doubts, check_probability
+from .._errors import Notes, check_probability
 from .._roles import keys, row_order
 from .._roles.columns import per_scenario
-from .._roles.inference import read_runs
+from .._roles.inference import to_runs
 from .._stats import empirical, mean, proportions, quantiles, ragged, variances
 from .._stats.intervals import Intervals, Status
 from .._stats.ragged import Array
 from .._stats.trace import Trace
 from . import conditions
 from .conditions import Condition
-from .interval_tables import REMEDIES, Finding, interval_table, method_names
+from .interval_tables import REMEDIES, IntervalRows, interval_table, method_names
 
 _QUANTILE_REMEDIES = REMEDIES | {
     Status.INSUFFICIENT: "too few values lie beyond this quantile; run longer or add replications"
@@ -38,7 +38,7 @@ def quantile_ci(runs: Runs, q: Any, *, level: float) -> Any:
     findings = []
     for name in runs.selected:
         _check_not_batched(runs, "quantile")
-        read = row_order.settled(runs, [name])
+        read = row_order.resolve_rows(runs, [name])
         trace, groups = read.trace(name), read.scenario_offsets
         sample, is_plain = empirical.distribution(trace, groups), _one_value_per_run(trace, groups)
         drifting = _drifts(read, trace)
@@ -51,7 +51,7 @@ def quantile_ci(runs: Runs, q: Any, *, level: float) -> Any:
                 methods = np.where(is_plain, methods, method_names(is_within))
             axis = {"quantile": np.full(len(is_plain), probability)}
             findings.append(
-                Finding(
+                IntervalRows(
                     name, _flagged(intervals, drifting), methods, runs.is_state(name), axis=axis
                 )
             )
@@ -62,25 +62,30 @@ def variance_ci(runs: Runs, *, level: float) -> Any:
     _check_not_batched(runs, "variance")
     findings = []
     for name in runs.selected:
-        read = row_order.settled(runs, [name])
+        read = row_order.resolve_rows(runs, [name])
         trace = read.trace(name)
         intervals, is_within = variances.estimate(trace, read.scenario_offsets, level)
         intervals = _flagged(intervals, _drifts(read, trace))
-        findings.append(Finding(name, intervals, method_names(is_within), runs.is_state(name)))
+        findings.append(IntervalRows(name, intervals, method_names(is_within), runs.is_state(name)))
     return interval_table(runs, findings, level)
 
 
 def probability_ci(
-    table: Table, doubts: Doubts, event: Condition, *, variables: Mapping[str, Any], level: float
+    table: LogAdapter,
+    notes: Notes,
+    event: Condition,
+    *,
+    variables: Mapping[str, Any],
+    level: float,
 ) -> Any:
-    runs = _read_for(table, doubts, event)
+    runs = _read_for(table, notes, event)
     _check_not_batched(runs, "probability")
     numeric = [name for name in runs.selected if dtypes.is_numeric(runs.table.cells(name))]
     variables = conditions.variables_read(event, variables)
     indicator = partial(_indicator, event=event, variables=variables)
     if runs.rows_are_ambiguous:
-        runs = row_order.settled(runs, numeric, indicator(runs))
-    trace, groups = runs.source.then(indicator).as_trace(), runs.scenario_offsets
+        runs = row_order.resolve_rows(runs, numeric, indicator(runs))
+    trace, groups = runs.source.map(indicator).as_trace(), runs.scenario_offsets
     is_state = all(map(runs.is_state, runs.selected))
 
     is_plain = _one_value_per_run(trace, groups)
@@ -100,21 +105,21 @@ def probability_ci(
         methods = np.where(is_plain, methods, method_names(is_within))
     label = event if isinstance(event, str) else getattr(event, "__name__", "event")
     return interval_table(
-        runs, [Finding(label, intervals, methods, is_state)], level, _PROBABILITY_REMEDIES
+        runs, [IntervalRows(label, intervals, methods, is_state)], level, _PROBABILITY_REMEDIES
     )
 
 
-def _read_for(table: Table, doubts: Doubts, event: Condition) -> Runs:
+def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> Runs:
     """The runs, with the outputs that the event reads as their responses."""
     layout = keys.named_keys(table, table.stored_layout().checked(table.names), ())
     settings = (*layout.keys, *(layout.factors or ()), *layout.end_column)
     read = conditions.columns_read(table, "event", event)
     outputs = [name for name in read if name in table.data_names and name not in settings]
     if len(outputs) > 1:
-        runs = read_runs(table, Doubts(), outputs)
+        runs = to_runs(table, Notes(), outputs)
         varying = [n for n in outputs if per_scenario(runs.table, runs.grouping, n) is None]
         outputs = varying or outputs
-    return read_runs(table, doubts, outputs or None)
+    return to_runs(table, notes, outputs or None)
 
 
 def _indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Trace:
@@ -131,7 +136,7 @@ def _indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Tr
 
 def _check_not_batched(runs: Runs, quantity: str) -> None:
     if runs.layout.summary == "batches":
-        runs.doubts.add(
+        runs.notes.add(
             f"This is the {quantity} of the batch means, not of single observations. For that, "
             "leave batch_means() out of the chain."
         )

@@ -37,7 +37,7 @@ def estimate(
         sample = mean.run_means(trace, rows.scenario_offsets)
         return Estimation(rows, trace, student(sample, short=short), "t")
     if method == "auto":
-        runs = row_order.settled(runs, [name])
+        runs = row_order.resolve_rows(runs, [name])
     trace = trace_in(runs)
     return Estimation(runs, trace, *_by_method(runs, trace, method))
 

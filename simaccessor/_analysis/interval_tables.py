@@ -26,7 +26,7 @@ REMEDIES = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class IntervalRows:
     """Rows of an interval table for one response."""
 
     response: Name
@@ -52,7 +52,10 @@ def joint_level(level: float, estimates: Iterable[Estimates]) -> float:
 
 
 def interval_table(
-    runs: Runs, findings: Sequence[Finding], level: float, remedies: Mapping[Status, str] = REMEDIES
+    runs: Runs,
+    findings: Sequence[IntervalRows],
+    level: float,
+    remedies: Mapping[Status, str] = REMEDIES,
 ) -> Any:
     sizes = [len(finding.intervals.estimate) for finding in findings]
     scenarios = np.concatenate(
@@ -62,7 +65,7 @@ def interval_table(
         ]
     )
     order = np.argsort(scenarios, kind="stable")
-    owners = ragged.owners(ragged.offsets_of(np.array(sizes)))
+    owners = ragged.segment_ids(ragged.offsets_of(np.array(sizes)))
     parts = [interval_columns(finding, level) for finding in findings]
     values = {
         column: np.concatenate([part[column] for part in parts])[order] for column in parts[0]
@@ -81,12 +84,12 @@ def interval_table(
         places = (f", {name}={axes[name].iloc[row]}" for name in axes if name != "response")
         return named(row) + "".join(places)
 
-    results.report_rows(runs.doubts, values["status"], describe, "intervals", remedies)
+    results.report_rows(runs.notes, values["status"], describe, "intervals", remedies)
     values["status"] = results.status_names(values["status"])
     return runs.table.as_table(results.tidy(runs, scenarios[order], axes, values))
 
 
-def interval_columns(finding: Finding, level: float) -> dict[str, Array]:
+def interval_columns(finding: IntervalRows, level: float) -> dict[str, Array]:
     intervals, size = finding.intervals, len(finding.intervals.estimate)
     return {
         "estimate": intervals.estimate,

@@ -28,8 +28,8 @@ def check(stat: Statistic, names: Names) -> None:
 
 
 def per_run(runs: Runs, stat: Statistic) -> Any:
-    runs = row_order.settled(runs, runs.selected)
-    values = dict(zip(runs.selected, runs.source.ask(partial(_values, stat=stat)), strict=True))
+    runs = row_order.resolve_rows(runs, runs.selected)
+    values = dict(zip(runs.selected, runs.source.collect(partial(_values, stat=stat)), strict=True))
     rows = tidy(runs, None, {}, values, of_runs=np.arange(runs.count))
     return summary_log(runs, rows, "runs", averages=stat == "mean")
 

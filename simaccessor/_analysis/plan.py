@@ -46,7 +46,7 @@ def _plan(
     # Within a standard error of zero, not even the mean's order of magnitude is known.
     is_undefined = near_zero & (size < found.std_error)
     target[is_undefined] = np.nan
-    results.doubt_scenarios(
+    results.note_scenarios(
         means.runs,
         means.response,
         near_zero,

@@ -16,13 +16,15 @@ from .._stats.trace import Trace
 from . import antithetic, results
 from .controls import controlled
 from .estimation import Estimation, estimate
-from .techniques import Techniques
+from .techniques import VarianceReduction
 from .weights import assessed, weighted
 
 _SPARE_BATCHES = 5
 
 
-def reduced(runs: Runs, name: Name, method: str, techniques: Techniques) -> Estimation:
+def estimate_with_reduction(
+    runs: Runs, name: Name, method: str, techniques: VarianceReduction
+) -> Estimation:
     if (techniques.controls or techniques.antithetic) and method not in ("auto", "t"):
         raise ValueError(
             f"method={method!r} works within a run, but controls and antithetic pairs work on "
@@ -47,10 +49,10 @@ def reduced(runs: Runs, name: Name, method: str, techniques: Techniques) -> Esti
         found = controlled(runs, name, units, offsets, found, techniques, textbook=method == "t")
     if weights is not None:
         weighting = assessed(runs, name, weights)
-        crude_error, extras = weighting.crude_error, {"effective_n": weighting.effective}
+        crude_error, extras = weighting.crude_error, {"effective_n": weighting.effective_size}
         status = np.maximum(found.status, weighting.is_dominated * Status.SHORT)
         found = replace(found, status=status)
-        results.doubt_scenarios(
+        results.note_scenarios(
             runs,
             name,
             weighting.is_dominated,
@@ -58,7 +60,7 @@ def reduced(runs: Runs, name: Name, method: str, techniques: Techniques) -> Esti
             "the interval may be much too narrow, and effective_n says how many values count. "
             "Draw more, or move the sampling distribution to where the response matters",
         )
-        results.doubt_scenarios(
+        results.note_scenarios(
             runs,
             name,
             weighting.are_too_large,
@@ -68,7 +70,7 @@ def reduced(runs: Runs, name: Name, method: str, techniques: Techniques) -> Esti
         )
 
     efficiency = ragged.divide(crude_error, found.std_error) ** 2
-    results.doubt_scenarios(
+    results.note_scenarios(
         runs,
         name,
         efficiency < 1 - 1e-9,
@@ -79,7 +81,7 @@ def reduced(runs: Runs, name: Name, method: str, techniques: Techniques) -> Esti
     return Estimation(runs, plain.trace, found, "+".join(techniques.names), gains | extras)
 
 
-def _advice(techniques: Techniques) -> str:
+def _advice(techniques: VarianceReduction) -> str:
     advice = {
         "importance": "the weights must be small where the response is large",
         "antithetic": "partners must be negatively correlated, so check how they are paired",
@@ -88,22 +90,22 @@ def _advice(techniques: Techniques) -> str:
     return "To gain, " + "; ".join(advice[name] for name in techniques.names)
 
 
-def _traces(plain: Estimation, techniques: Techniques) -> list[Trace]:
+def _traces(plain: Estimation, techniques: VarianceReduction) -> list[Trace]:
     return [plain.trace, *map(plain.runs.trace, techniques.controls)]
 
 
-def _complete(runs: Runs, units: Array, their_runs: Array, techniques: Techniques) -> Array:
+def _complete(runs: Runs, units: Array, their_runs: Array, techniques: VarianceReduction) -> Array:
     """Which units have the response and every control."""
     is_complete: Array = np.isnan(units).sum(axis=0) == 0
     if len(lacking := np.unique(their_runs[~is_complete & ~np.isnan(units[0])])):
-        runs.doubts.add(
+        runs.notes.add(
             f"Left out what has no value of the control {listed(techniques.controls)}, in "
             f"{runs.mention(lacking)}."
         )
     return is_complete
 
 
-def _pair_means(plain: Estimation, techniques: Techniques) -> tuple[Array, Array, Array]:
+def _pair_means(plain: Estimation, techniques: VarianceReduction) -> tuple[Array, Array, Array]:
     """The response and controls × pairs, their offsets, and the error of independent runs."""
     runs, means = plain.runs, np.array([trace.means() for trace in _traces(plain, techniques)])
     is_known = _complete(runs, means, np.arange(runs.count), techniques)
@@ -112,7 +114,7 @@ def _pair_means(plain: Estimation, techniques: Techniques) -> tuple[Array, Array
     return (means[:, first] + means[:, second]) / 2, offsets, apart / 2
 
 
-def _run_or_batch_means(plain: Estimation, techniques: Techniques) -> tuple[Array, Array]:
+def _run_or_batch_means(plain: Estimation, techniques: VarianceReduction) -> tuple[Array, Array]:
     """The response and controls × independent units, and the scenarios' offsets among those."""
     runs, groups = plain.runs, plain.runs.scenario_offsets
     counts = np.ones(runs.count, dtype=np.int64)
@@ -129,6 +131,6 @@ def _run_or_batch_means(plain: Estimation, techniques: Techniques) -> tuple[Arra
         if len(long := np.flatnonzero((counts > 1) & (trace.counts > 0))):
             batch_means = trace.take(long).split(counts[long])[0]
             row[ragged.ranges(offsets[long], counts[long])] = batch_means
-    is_complete = _complete(runs, units, ragged.owners(offsets), techniques)
+    is_complete = _complete(runs, units, ragged.segment_ids(offsets), techniques)
     kept, offsets = ragged.select(np.arange(offsets[-1]), offsets[groups], is_complete)
     return units[:, kept], offsets

@@ -15,11 +15,11 @@ from .._stats import ragged, ratio
 from .._stats.intervals import Status
 from .._stats.ragged import Array
 from .._stats.recurrence import entries, most_recurrent
-from .._stats.source import Source
+from .._stats.source import RunData
 from .._stats.trace import State, Tally
 from . import conditions, results
 from .conditions import Condition
-from .interval_tables import REMEDIES, Finding, interval_table
+from .interval_tables import REMEDIES, IntervalRows, interval_table
 
 _REMEDIES = REMEDIES | {
     Status.SHORT: (
@@ -46,7 +46,7 @@ class _Returns:
     def at(cls, runs: Runs, rows: Array) -> "_Returns":
         offsets = np.searchsorted(rows, runs.offsets)
         if runs.layout.end is not None:
-            in_time = runs.time[rows] <= ragged.spread(runs.ends, offsets)
+            in_time = runs.time[rows] <= ragged.repeat(runs.ends, offsets)
             rows, offsets = ragged.select(rows, offsets, in_time)
         return cls(runs, rows, offsets)
 
@@ -67,7 +67,7 @@ class _Returns:
             within = ragged.neighbours(self.offsets)
             return sums[within], np.diff(times)[within]
         # A cycle that starts before the state's first record has no known integral.
-        places = times - ragged.spread(trace.begins, self.offsets)
+        places = times - ragged.repeat(trace.begins, self.offsets)
         is_known = places >= 0
         result = np.full((2, self.cycle_offsets[-1]), np.nan)
         result[:, is_known[:-1][ragged.neighbours(self.offsets)]] = trace.totals_between(
@@ -90,12 +90,12 @@ def regenerative(
     for name in runs.selected:
         returns = shared or _returns_of(runs, name)
         estimates = ratio.estimate(
-            returns.then(partial(_usable_cycles, name=name)),
+            returns.map(partial(_usable_cycles, name=name)),
             runs.scenario_offsets,
             jackknife=estimator == "jackknife",
             drifting=_stops_regenerating(runs, returns),
         )
-        findings.append(Finding(name, estimates.at(level), estimator, runs.is_state(name)))
+        findings.append(IntervalRows(name, estimates.at(level), estimator, runs.is_state(name)))
     return interval_table(runs, findings, level, _REMEDIES)
 
 
@@ -109,7 +109,7 @@ def cycles(runs: Runs, *, when: Condition | None, variables: Mapping[str, Any]) 
             f"Each of {listed(runs.selected)} has cycles of its own. Name one response, or say "
             'when a cycle starts, as in when="wait == 0".'
         )
-    (since, offsets), (until, _), (lengths, _), *totals = returns.ask(_listed_cycles)
+    (since, offsets), (until, _), (lengths, _), *totals = returns.collect(_listed_cycles)
     values: dict[Name, Any] = {"start": runs.clock.moments(since), "length": lengths}
     if runs.ticks is not None:
         values["duration"] = runs.clock.spans(until - since)
@@ -119,7 +119,7 @@ def cycles(runs: Runs, *, when: Condition | None, variables: Mapping[str, Any]) 
         values[unused_name(name, ours, {*runs.selected})] = sums / unit
     numbers = {"cycle": ragged.positions(offsets)}
     return runs.table.as_table(
-        results.tidy(runs, None, numbers, values, of_runs=ragged.owners(offsets))
+        results.tidy(runs, None, numbers, values, of_runs=ragged.segment_ids(offsets))
     )
 
 
@@ -132,7 +132,7 @@ def _listed_cycles(returns: _Returns) -> list[tuple[Array, Array]]:
     return [(each, returns.cycle_offsets) for each in listed_values]
 
 
-def _returns_when(runs: Runs, when: Condition, variables: Mapping[str, Any]) -> Source:
+def _returns_when(runs: Runs, when: Condition, variables: Mapping[str, Any]) -> RunData:
     on_entry = bool(runs.layout.states) and not _reads_tallies_only(runs, when)
     variables = conditions.variables_read(when, variables)
 
@@ -145,8 +145,8 @@ def _returns_when(runs: Runs, when: Condition, variables: Mapping[str, Any]) -> 
         rows = np.flatnonzero(marked)
         return _Returns.at(runs, rows if runs.records is None else runs.records[rows])
 
-    returns = runs.source.then(find)
-    if not returns.ask(lambda found: np.diff(found.offsets)).any():
+    returns = runs.source.map(find)
+    if not returns.collect(lambda found: np.diff(found.offsets)).any():
         raise ValueError(
             f"when={when!r} holds in no row, so no cycle starts. Give a state that recurs."
         )
@@ -160,36 +160,40 @@ def _reads_tallies_only(runs: Runs, when: Condition) -> bool:
     )
 
 
-def _returns_of(runs: Runs, name: Name) -> Source:
+def _returns_of(runs: Runs, name: Name) -> RunData:
     """The returns to the most recurrent value in each scenario."""
 
-    def find(runs: Runs, home: Array) -> _Returns:
+    def find(runs: Runs, destination: Array) -> _Returns:
         trace, rows = runs.located_trace(name)
-        is_uniform = (home == home[0]).all()
-        marked = trace.values == (home[0] if is_uniform else ragged.spread(home, trace.offsets))
+        is_uniform = (destination == destination[0]).all()
+        marked = trace.values == (
+            destination[0] if is_uniform else ragged.repeat(destination, trace.offsets)
+        )
         if trace.is_timed:
             marked &= entries(marked, trace.offsets)
         visits = np.flatnonzero(marked)
         return _Returns.at(runs, visits if rows is None else rows[visits])
 
     groups = runs.scenario_offsets
-    return runs.source.then(find, ragged.spread(most_recurrent(runs.trace(name), groups), groups))
+    return runs.source.map(find, ragged.repeat(most_recurrent(runs.trace(name), groups), groups))
 
 
 def _usable_cycles(returns: _Returns, name: Name) -> ratio.Cycles:
     """For a tally, a cycle without observations is one; for a state, one without time is none."""
     (totals, lengths), offsets = returns.totals(name), returns.cycle_offsets
     trace = returns.runs.trace(name)
-    usable = lengths > 0 if trace.is_timed else ragged.spread(trace.counts > 0, offsets)
+    usable = lengths > 0 if trace.is_timed else ragged.repeat(trace.counts > 0, offsets)
     if not usable.all():
         lengths, (totals, offsets) = lengths[usable], ragged.select(totals, offsets, usable)
     return ratio.Cycles(totals, lengths, offsets)
 
 
-def _stops_regenerating(runs: Runs, returns: Source) -> Array:
+def _stops_regenerating(runs: Runs, returns: RunData) -> Array:
     """Whether a scenario's unfinished last cycles hold most of its records."""
     groups = runs.scenario_offsets
-    mostly = 2 * ragged.sums(returns.ask(_unfinished), groups) > ragged.sums(runs.lengths, groups)
+    mostly = 2 * ragged.sums(returns.collect(_unfinished), groups) > ragged.sums(
+        runs.lengths, groups
+    )
     return mostly & (not runs.terminating)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .._data.adapter import Tidy
 from .._data.layout import Layout, Name, unused_name
 from .._data.runs import Runs
-from .._errors import Doubts, counted
+from .._errors import Notes, counted
 from .._stats import ragged
 from .._stats.intervals import Status
 from .._stats.ragged import Array
@@ -41,7 +41,7 @@ def tidy(
 ) -> Tidy:
     """Rows for the given scenarios, or runs. A user's column yields its name to one of ours."""
     if of_runs is not None:
-        scenarios = ragged.owners(runs.scenario_offsets)[of_runs]
+        scenarios = ragged.segment_ids(runs.scenario_offsets)[of_runs]
     labels = {} if scenarios is None else _taken(runs.scenario_columns, scenarios)
     run_labels = {} if of_runs is None else _taken(runs.labels, of_runs)
     labels |= run_labels
@@ -57,7 +57,7 @@ def tidy(
     return Tidy(
         frame,
         keys={renamed[name]: name for name in keys},
-        factors=tuple(renamed[name] for name in runs.inventory.factors if name in labels),
+        factors=tuple(renamed[name] for name in runs.columns.factors if name in labels),
         axes=(*(renamed[name] for name in run_labels), *axes),
     )
 
@@ -81,10 +81,10 @@ def recorded_layout(runs: Runs) -> Layout:
 
     It fixes the factors, because what is left of a response could look like one.
     """
-    layout, responses = runs.layout, runs.inventory.responses
+    layout, responses = runs.layout, runs.columns.responses
     return replace(
         layout,
-        factors=tuple(runs.inventory.factors) or (None if layout.factors is None else ()),
+        factors=tuple(runs.columns.factors) or (None if layout.factors is None else ()),
         responses=responses if layout.responses else layout.responses,
     )
 
@@ -118,7 +118,7 @@ def report_statuses(
     remedies: Remedies,
 ) -> None:
     """Sum up the doubtful rows of a table. Each has a response, and a run of its scenario."""
-    report_rows(runs.doubts, status, naming(runs, responses, example_runs), noun, remedies)
+    report_rows(runs.notes, status, naming(runs, responses, example_runs), noun, remedies)
 
 
 def naming(runs: Runs, responses: pd.Series, example_runs: Array) -> Naming:
@@ -134,7 +134,7 @@ def examples(rows: Array, describe: Naming) -> str:
 
 
 def report_rows(
-    doubts: Doubts, status: Array, describe: Naming, noun: str, remedies: Remedies
+    notes: Notes, status: Array, describe: Naming, noun: str, remedies: Remedies
 ) -> None:
     lines = [
         f"  {len(rows):,} {kind.name.lower()} ({examples(rows, describe)}): {remedy}."
@@ -143,13 +143,13 @@ def report_rows(
     ]
     if lines:
         doubtful = np.isin(status, list(remedies)).sum()
-        doubts.add("\n".join([f"{doubtful:,} of {len(status):,} {noun} are not ok:", *lines]))
+        notes.add("\n".join([f"{doubtful:,} of {len(status):,} {noun} are not ok:", *lines]))
 
 
-def doubt_scenarios(runs: Runs, name: Name, applies: Array, problem: str, remedy: str) -> None:
+def note_scenarios(runs: Runs, name: Name, applies: Array, problem: str, remedy: str) -> None:
     """Warn of a problem with one response in the marked scenarios."""
     if len(rows := np.flatnonzero(applies)):
         describe = naming(runs, response_names((name,), len(applies)), runs.scenario_offsets)
-        runs.doubts.add(
+        runs.notes.add(
             f"{problem} in {counted(len(rows), 'row')} ({examples(rows, describe)}): {remedy}."
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.layout import Name, Names, as_names
 from .._data.runs import Runs
 from .._errors import LayoutError, is_number, listed
@@ -17,7 +17,7 @@ from .._stats.intervals import Status
 
 
 @dataclass(frozen=True)
-class Techniques:
+class VarianceReduction:
     controls: Mapping[Name, Any]
     """Each control's known mean, or the column that holds it."""
     antithetic: bool
@@ -25,7 +25,9 @@ class Techniques:
     weights: Name | None
 
     @classmethod
-    def parsed(cls, names: Names, controls: Any, antithetic: Any, weights: Any) -> Techniques:
+    def parsed(
+        cls, names: Names, controls: Any, antithetic: Any, weights: Any
+    ) -> VarianceReduction:
         """The user's arguments, checked against the log's columns."""
         if controls is not None and not isinstance(controls, Mapping):
             raise ValueError(
@@ -66,7 +68,7 @@ class Techniques:
     def _outputs(self) -> Names:
         return tuple(name for name in (*self.controls, self.weights) if name is not None)
 
-    def named_with(self, responses: Any, table: Table) -> Any:
+    def named_with(self, responses: Any, table: LogAdapter) -> Any:
         """The columns to read as responses, so that none is taken for a key or a factor."""
         if not self.names:
             return responses
@@ -87,7 +89,7 @@ class Techniques:
             return runs
         known_means = [known for known in self.controls.values() if isinstance(known, str)]
         own = {*self._outputs, self.pair, *(known_means if all_of_them else ())}
-        responses = runs.inventory.responses if all_of_them else runs.selected
+        responses = runs.columns.responses if all_of_them else runs.selected
         if not (selected := tuple(name for name in responses if name not in own)):
             raise LayoutError(
                 f"The log has no response besides {listed(responses)}. Name the one to estimate "

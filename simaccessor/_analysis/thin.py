@@ -32,7 +32,7 @@ def thin(runs: Runs, every: Any) -> Any:
         spacing = np.full(len(runs.scenarios), runs.clock.positive_span("every", every))
     else:
         spacing = np.full(len(runs.scenarios), check_count("every", every, 1, "of rows"))
-    spacing = ragged.spread(spacing, runs.scenario_offsets)
+    spacing = ragged.repeat(spacing, runs.scenario_offsets)
     return (
         _sampled_states(runs, spacing)
         if states
@@ -44,9 +44,11 @@ def _spacing(runs: Runs, name: Name) -> Array:
     """The first lag at which the autocorrelation has died out."""
     series = even_series(runs, name)
     limits = np.maximum(series.longest // 8, 1)
-    spans = correlogram.memory_spans(series.correlations(2 * int(limits.max()) + 2), series.counts)
+    spans = correlogram.correlation_lengths(
+        series.correlations(2 * int(limits.max()) + 2), series.counts
+    )
     if (spans >= limits).any():
-        runs.doubts.add(
+        runs.notes.add(
             f"The autocorrelation of {name!r} lasts an eighth of the run or more, so the samples "
             "are not independent. Cut the warm-up first, or run longer."
         )
@@ -55,7 +57,7 @@ def _spacing(runs: Runs, name: Name) -> Array:
 
 def _spaced_records(runs: Runs, spacing: Array) -> Any:
     offsets = runs.records_before(runs.offsets)
-    chosen = np.flatnonzero(ragged.positions(offsets) % ragged.spread(spacing, offsets) == 0)
+    chosen = np.flatnonzero(ragged.positions(offsets) % ragged.repeat(spacing, offsets) == 0)
     chosen = chosen if runs.records is None else runs.records[chosen]
     for name in runs.selected:
         _doubt_skipping(runs, name, chosen, spacing)
@@ -63,7 +65,7 @@ def _spaced_records(runs: Runs, spacing: Array) -> Any:
     keep[runs.grouping.rows(chosen)] = True
     layout = results.recorded_layout(runs)
     return runs.table.cut(
-        keep, None, {*layout.keys, *layout.end_column, *runs.inventory.factors}, layout
+        keep, None, {*layout.keys, *layout.end_column, *runs.columns.factors}, layout
     )
 
 
@@ -74,7 +76,7 @@ def _doubt_skipping(runs: Runs, name: Name, chosen: Array, spacing: Array) -> No
         return
     kept = np.count_nonzero(np.isin(rows, chosen))
     if kept < (trace.counts / spacing).sum() / 2:
-        runs.doubts.add(
+        runs.notes.add(
             f"{name!r} is blank in the rows that are kept, bar {kept:,} of its "
             f"{counted(len(rows), 'value')}. Thin it on its own: log.dropna(subset=[{name!r}])."
         )
@@ -89,7 +91,7 @@ def _sampled_states(runs: Runs, spacing: Array) -> Any:
             "time on the log's clock: give a longer one."
         )
     offsets = ragged.offsets_of(counts.astype(np.int64))
-    run = ragged.owners(offsets)
+    run = ragged.segment_ids(offsets)
     times = runs.begins[run] + ragged.positions(offsets) * spacing[run]
     values = {}
     for name in runs.selected:

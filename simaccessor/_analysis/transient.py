@@ -12,7 +12,7 @@ from .._stats.intervals import Estimates, Status, student
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import State, Trace
-from .interval_tables import Finding, interval_table, joint_level
+from .interval_tables import IntervalRows, interval_table, joint_level
 
 _GRID_STEPS = 100
 _REMEDIES = {
@@ -35,7 +35,7 @@ def transient(runs: Runs, *, times: Any, simultaneous: bool, level: float) -> An
     each_level = joint_level(level, [e for e, _, _ in found.values()]) if simultaneous else level
     axis = runs.layout.time[0] if runs.layout.time else "time"
     findings = [
-        Finding(
+        IntervalRows(
             name,
             estimates.at(each_level),
             "t",
@@ -63,7 +63,7 @@ def _check_reached(runs: Runs, grid: Array, slots: dict[Name, Array]) -> None:
         lacking = np.bincount(reached, minlength=len(grid)) < len(runs.scenarios)
         if lacking.any():
             shown = listed(map(str, runs.clock.moments(grid[lacking])), quote=False)
-            runs.doubts.add(
+            runs.notes.add(
                 f"Rows for {name!r} are left out at {shown}, where a scenario has no value of "
                 "it. Give times within the runs."
             )
@@ -78,7 +78,7 @@ def _default_grid(runs: Runs, slack: float) -> Array:
     distinct, slots = distinct[is_apart], (np.cumsum(is_apart) - 1)[slots]
     run = np.searchsorted(runs.offsets, rows, "right") - 1
     is_new = np.append(True, (np.diff(slots) != 0) | (np.diff(run) != 0))
-    scenario = ragged.owners(runs.scenario_offsets)[run[is_new]]
+    scenario = ragged.segment_ids(runs.scenario_offsets)[run[is_new]]
     sharers = np.unique(scenario * len(distinct) + slots[is_new], return_counts=True)[1]
     if runs.ticks is None or np.mean(sharers > 1) >= 0.5 or len(distinct) <= _GRID_STEPS:
         return distinct
@@ -102,7 +102,7 @@ def _across_replications(
     else:
         times = runs.time if rows is None else runs.time[rows]
         values, run, slots = _binned(trace, times, grid - slack)
-    cells = ragged.owners(runs.scenario_offsets)[run] * len(grid) + slots
+    cells = ragged.segment_ids(runs.scenario_offsets)[run] * len(grid) + slots
     order = np.argsort(cells, kind="stable")
     cells, counts = np.unique(cells[order], return_counts=True)
     return student(moments(values[order], ragged.offsets_of(counts))), *np.divmod(cells, len(grid))
@@ -122,7 +122,7 @@ def _binned(trace: Trace, times: Array, grid: Array) -> tuple[Array, Array, Arra
     """Each run's mean from each time up to the next."""
     slots = np.searchsorted(grid, times, "right") - 1
     within = slots >= 0
-    run, slots = ragged.owners(trace.offsets)[within], slots[within]
+    run, slots = ragged.segment_ids(trace.offsets)[within], slots[within]
     firsts = np.flatnonzero(np.diff(run * len(grid) + slots, prepend=-1))
     means = ragged.means(trace.values[within], np.append(firsts, len(slots)))
     return means, run[firsts], slots[firsts]

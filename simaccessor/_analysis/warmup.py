@@ -44,7 +44,7 @@ class _Cuts:
         return _latest(self.times, self.status)
 
     def per_run(self, times: Array) -> Array:
-        return ragged.spread(times, self.groups) + self.delays
+        return ragged.repeat(times, self.groups) + self.delays
 
 
 def check(method: str, at: Any, per: str) -> None:
@@ -67,7 +67,7 @@ def cut_times(runs: Runs, *, method: str, at: Any, per: str) -> tuple[Array, Lay
         last = runs.clock.moments(np.array([np.nanmax(runs.ends)])).iloc[0]
         raise ValueError(f"at={at!r} leaves nothing: no run goes beyond {last}. Cut earlier.")
     if len(emptied):
-        runs.doubts.add(
+        runs.notes.add(
             f"The cut emptied {runs.mention(emptied)}, which ended before it. Cut "
             "earlier with at=, or each run on its own with per='run'."
         )
@@ -106,7 +106,7 @@ def _choose(runs: Runs, method: str, at: Any, per: str) -> _Cuts:
     if at is not None:
         return _fixed(runs, groups, _given_times(runs, at), "fixed")
     if runs.terminating:
-        runs.doubts.add(
+        runs.notes.add(
             "Nothing was cut: the runs are terminating, or have one row each, so they have no "
             "warm-up to find. Leave warmup() out, or fix a cut with at=."
         )
@@ -134,7 +134,7 @@ def _given_times(runs: Runs, at: Any) -> Array:
 def _fixed(runs: Runs, groups: Array, times: Array, method: str) -> _Cuts:
     earliest = ragged.minima(times, groups)
     with np.errstate(invalid="ignore"):
-        delays = np.nan_to_num(times - ragged.spread(earliest, groups))
+        delays = np.nan_to_num(times - ragged.repeat(earliest, groups))
     status = np.where(ragged.sums(times <= runs.ends, groups) > 0, Status.OK, Status.INSUFFICIENT)
     shape = (len(runs.selected), len(earliest))
     earliest = np.where(np.isnan(earliest), _NO_CUT, earliest)
@@ -157,7 +157,7 @@ def _cut_of(
     trace = runs.trace(name)
     lengths, status = rules.find(trace, groups, rule)
     first_time = partial(_first_remaining, name=name)
-    times = runs.source.ask(first_time, ragged.spread(lengths, groups)) - delays
+    times = runs.source.collect(first_time, ragged.repeat(lengths, groups)) - delays
     # A state's first remaining record precedes the cut; no run changes after the latest of those.
     times = (ragged.maxima if trace.is_timed else ragged.medians)(times, groups)
     return np.where(lengths > 0, times, _NO_CUT), status
@@ -173,17 +173,17 @@ def _first_remaining(runs: Runs, skipped: Array, name: Name) -> Array:
 
 def _delays(runs: Runs, groups: Array) -> Array:
     """Where runs follow one another on the clock, a common cut counts from each one's beginning."""
-    delays = np.nan_to_num(runs.begins - ragged.spread(ragged.minima(runs.begins, groups), groups))
+    delays = np.nan_to_num(runs.begins - ragged.repeat(ragged.minima(runs.begins, groups), groups))
     staggered = ragged.maxima(delays, groups) > ragged.medians(runs.ends - runs.begins, groups) / 4
-    return np.where(ragged.spread(staggered, groups), delays, 0)
+    return np.where(ragged.repeat(staggered, groups), delays, 0)
 
 
 def _merged(runs: Runs, cuts: _Cuts, everything: Array) -> _Cuts:
     """One cut for all scenarios: the latest, since an average would hide the slowest."""
     delays = _delays(runs, everything)
     times = cuts.times - ragged.minima(delays - cuts.delays, cuts.groups)
-    doubts = np.where(cuts.status >= Status.CONSTANT, Status.OK, cuts.status).max(axis=1)
-    status = np.where(doubts > Status.OK, doubts, cuts.status.min(axis=1))
+    notes = np.where(cuts.status >= Status.CONSTANT, Status.OK, cuts.status).max(axis=1)
+    status = np.where(notes > Status.OK, notes, cuts.status.min(axis=1))
     return _Cuts(
         everything, _latest(times.T, cuts.status.T)[:, None], status[:, None], cuts.method, delays
     )
@@ -197,7 +197,7 @@ def _latest(times: Array, status: Array) -> Array:
 
 
 def _dropped(runs: Runs, cuts: _Cuts, times: Array) -> Array:
-    dropped = runs.source.ask(_records_until, cuts.per_run(times))
+    dropped = runs.source.collect(_records_until, cuts.per_run(times))
     return ragged.divide(ragged.sums(dropped, cuts.groups), ragged.sums(runs.lengths, cuts.groups))
 
 

@@ -80,11 +80,11 @@ def _report(given: argparse.Namespace) -> None:
         relative=given.relative,
         level=given.level,
     )
-    doubts = [as_flags(doubt) for doubt in doubting.doubts(done)]
+    notes = [as_flags(doubt) for doubt in doubting.notes(done)]
     names = several(map(_short_name, given.logs), 2)
-    files.write(target, page.page(done, doubts, given.title or f"Report on {names}"))
+    files.write(target, page.page(done, notes, given.title or f"Report on {names}"))
     print(f"Wrote {target}")
-    _say("warning", doubts if markup.can_draw() else [*doubts, page.NO_PICTURES])
+    _say("warning", notes if markup.can_draw() else [*notes, page.NO_PICTURES])
 
 
 def _short_name(source: str) -> str:

@@ -12,33 +12,33 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._data.adapter import Carry, Table, Tidy
-from .._data.cube import CubeTable
-from .._data.frame import FrameTable
+from .._data.adapter import Carry, LogAdapter, Tidy
+from .._data.cube import CubeAdapter
+from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, as_names
 from .._data.runs import Runs
-from .._errors import Doubts, LayoutError
+from .._errors import LayoutError, Notes
 from .._roles import keys
-from .._roles.inference import find_runs, read_runs, table_of
+from .._roles.inference import adapter_of, find_runs, to_runs
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import gathering, partitions, pending
 from .roles import Roles
-from .runs import RemoteRuns, RemoteSource
-from .sampling import Survey, survey
+from .runs import LazyRunData, LazyRuns
+from .sampling import PartitionSample, sample_partition
 
 SAMPLED_ROWS = 200_000
 """A log with no more rows than this is analysed in memory."""
 _MOST_SURVEYS = 4
 
 
-class StandIn(Table):
+class SampleAdapter(LogAdapter):
     """A few rows in place of the log's, with its names, its structure and its type of result."""
 
     def __init__(
-        self, rows: pd.DataFrame, like: Table, layout: Layout, outputs: Collection[Name] = ()
+        self, rows: pd.DataFrame, like: LogAdapter, layout: Layout, outputs: Collection[Name] = ()
     ) -> None:
-        self._rows, self._like = FrameTable(rows.reset_index(drop=True)), like
+        self._rows, self._like = FrameAdapter(rows.reset_index(drop=True)), like
         self._layout, self._outputs = layout, outputs
         self.names, self.size, self.masks_rows = self._rows.names, len(rows), like.masks_rows
         self.data_names = tuple(
@@ -86,13 +86,13 @@ class StandIn(Table):
         return self._like.as_table(tidy)
 
 
-class LazyTable(StandIn):
+class LazyAdapter(SampleAdapter):
     """Knows the names and the layout without computing. It has no rows of its own."""
 
     def __init__(self, log: Any) -> None:
         self.log = log
         self.is_cube = isinstance(log, xr.Dataset | xr.DataArray)
-        self.like = CubeTable(log) if self.is_cube else FrameTable(log._meta)
+        self.like = CubeAdapter(log) if self.is_cube else FrameAdapter(log._meta)
         rows = pd.DataFrame(columns=list(self.like.names))
         super().__init__(rows, self.like, self.like.stored_layout())
 
@@ -109,35 +109,35 @@ class LazyTable(StandIn):
         return gathering.joined([each.rows for each in surveys if each]).head(count)
 
     def as_runs(
-        self, doubts: Doubts, responses: Any, sequential: bool, regressors: Names | None
+        self, notes: Notes, responses: Any, sequential: bool, regressors: Names | None
     ) -> Runs:
         """Small logs, summaries, and rows that may or may not be runs come into memory."""
-        pending.settle(self.log, doubts)
+        pending.compute_pending(self.log, notes)
         if self.stored_layout().summary is None:
-            runs = self.remote_runs(doubts, responses, sequential, regressors, unless_small=True)
+            runs = self.remote_runs(notes, responses, sequential, regressors, unless_small=True)
             if runs is not None:
                 return runs
-        return read_runs(
-            self._in_memory, doubts, responses, sequential=sequential, regressors=regressors
+        return to_runs(
+            self._in_memory, notes, responses, sequential=sequential, regressors=regressors
         )
 
     @cached_property
-    def _in_memory(self) -> Table:
+    def _in_memory(self) -> LogAdapter:
         log = self.log.compute()
-        if self.is_cube or table_of(log).stored_layout() != Layout():
-            return table_of(log)
+        if self.is_cube or adapter_of(log).stored_layout() != Layout():
+            return adapter_of(log)
         # A shuffle drops the partitions' attrs.
-        return table_of(table_of(log).with_layout(self.stored_layout()))
+        return adapter_of(adapter_of(log).with_layout(self.stored_layout()))
 
     def remote_runs(
         self,
-        doubts: Doubts,
+        notes: Notes,
         responses: Any,
         sequential: bool,
         regressors: Names | None = None,
         *,
         unless_small: bool = False,
-    ) -> RemoteRuns | None:
+    ) -> LazyRuns | None:
         named = () if responses is None else as_names("responses", responses, self.names)
         layout = self.likely_keys((*named, *(regressors or ())))
         spanning = named or layout.responses or ()
@@ -148,27 +148,27 @@ class LazyTable(StandIn):
             is_whole = all(len(each.rows) == each.size for each in found)
             if not found or (is_whole and unless_small):
                 return None
-            table, noted = self._stand_in(found, is_whole), Doubts()
+            table, noted = self._stand_in(found, is_whole), Notes()
             runs = find_runs(table, noted, responses, sequential=sequential, regressors=regressors)
             if runs.rows_are_ambiguous or (runs.layout.summary and unless_small):
                 return None
             surveyed, layout = layout, runs.layout
             if _key_roles(surveyed) == _key_roles(layout):
-                doubts.extend(noted.messages)
-                return self._located(replace(runs, doubts=doubts), parts, surveys, spanning, named)
+                notes.extend(noted.messages)
+                return self._located(replace(runs, notes=notes), parts, surveys, spanning, named)
         raise LayoutError("The keys of this log are not clear. Declare them with sim.layout().")
 
     def _partitions(self, layout: Layout, regressors: Names) -> list[Any]:
-        if isinstance(self.like, CubeTable):
-            return partitions.Blocks.of(self.like, layout, regressors).delayed()
+        if isinstance(self.like, CubeAdapter):
+            return partitions.CubeChunks.of(self.like, layout, regressors).delayed()
         return partitions.of_frame(self.log)
 
-    def _stand_in(self, surveys: list[Survey], is_whole: bool) -> StandIn:
+    def _stand_in(self, surveys: list[PartitionSample], is_whole: bool) -> SampleAdapter:
         # After a cut, the partitions know more of the layout than could be said beforehand.
         own = {each.stored.to_json() for each in surveys} - {Layout().to_json()}
         layout = Layout.from_json(own.pop()) if len(own) == 1 else self.stored_layout()
         outputs = set() if is_whole else {name for each in surveys for name in each.outputs}
-        return StandIn(
+        return SampleAdapter(
             gathering.joined([each.rows for each in surveys]), self.like, layout, outputs
         )
 
@@ -176,32 +176,34 @@ class LazyTable(StandIn):
         self,
         runs: Runs,
         parts: list[Any],
-        surveys: list[Survey | None],
+        surveys: list[PartitionSample | None],
         spanning: Names,
         named: Names,
-    ) -> RemoteRuns:
+    ) -> LazyRuns:
         run_of_row = np.full(runs.table.size, -1)
-        run_of_row[runs.grouping.rows(np.arange(runs.offsets[-1]))] = ragged.owners(runs.offsets)
+        run_of_row[runs.grouping.rows(np.arange(runs.offsets[-1]))] = ragged.segment_ids(
+            runs.offsets
+        )
         held, sizes, start = [], [], 0
         for each in surveys:
             held.append(run_of_row[start + each.firsts] if each else run_of_row[:0])
             sizes.append(each.sizes if each else run_of_row[:0])
             start += len(each.rows) if each else 0
         roles = Roles(
-            runs.layout, runs.inventory, runs.selected, spanning, runs.clock, runs.has_one_row_each
+            runs.layout, runs.columns, runs.selected, spanning, runs.clock, runs.has_one_row_each
         )
         whole = gathering.gather(
             parts, held, sizes, roles, None if self.is_cube else self.log._meta
         )
-        runs.doubts.extend(gathering.visit(whole[:1], [partial(roles.suspicions, named=named)])[0])
+        runs.notes.extend(gathering.visit(whole[:1], [partial(roles.suspicions, named=named)])[0])
         found = {field.name: getattr(runs, field.name) for field in fields(runs)}
-        source = RemoteSource(roles, whole, [()] * len(whole), runs.doubts)
-        return RemoteRuns(**found, remote=source, partitions=held, sizes=sizes)
+        source = LazyRunData(roles, whole, [()] * len(whole), runs.notes)
+        return LazyRuns(**found, remote=source, partitions=held, sizes=sizes)
 
 
-def _surveyed(parts: list[Any], layout: Layout, spanning: Names) -> list[Survey | None]:
+def _surveyed(parts: list[Any], layout: Layout, spanning: Names) -> list[PartitionSample | None]:
     share = -(-SAMPLED_ROWS // len(parts))
-    look = partial(survey, layout=layout, responses=spanning, sample_size=share)
+    look = partial(sample_partition, layout=layout, responses=spanning, sample_size=share)
     return list(dask.compute(*(gathering.in_one_task(look, part) for part in parts)))
 
 

@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 
 from .._data.clock import clock_of
-from .._data.cube import CubeTable
+from .._data.cube import CubeAdapter
 from .._data.cutting import cut_log
 from .._data.layout import Layout, Names
-from .._errors import Doubts, LayoutError
+from .._errors import LayoutError, Notes
 from .._stats.ragged import Array
-from .adapter import LazyTable
-from .partitions import Blocks
-from .pending import Deferred
+from .adapter import LazyAdapter
+from .partitions import CubeChunks
+from .pending import Pending
 from .roles import Roles, Rows
-from .runs import RemoteRuns
+from .runs import LazyRuns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +32,10 @@ class _Cut:
     """For each block's runs."""
 
 
-def with_moment(table: LazyTable, layout: Layout, at: Any) -> Any:
+def with_moment(table: LazyAdapter, layout: Layout, at: Any) -> Any:
     """The cube with a blank cell at the time of a fixed cut, for the states that carry over it."""
     cube = table.like.arranged(layout, ())
-    assert isinstance(cube, CubeTable)
+    assert isinstance(cube, CubeAdapter)
     if at is None or not (layout.states and layout.time and cube.is_axis(layout.time[0])):
         return table.log
     cells = cube.cells(layout.time[0])
@@ -50,15 +50,15 @@ def with_moment(table: LazyTable, layout: Layout, at: Any) -> Any:
 
 
 def cut(
-    table: LazyTable,
-    decide: Callable[[Doubts], tuple[RemoteRuns, Array, Layout]],
+    table: LazyAdapter,
+    decide: Callable[[Notes], tuple[LazyRuns, Array, Layout]],
     likely: Layout,
     recorded: Layout,
 ) -> Any:
     cube = table.like.arranged(likely, ())
-    assert isinstance(cube, CubeTable)
-    blocks = Blocks.of(cube, likely)
-    plan = Deferred(lambda doubts: _planned(*decide(doubts))).delayed()
+    assert isinstance(cube, CubeAdapter)
+    blocks = CubeChunks.of(cube, likely)
+    plan = Pending(lambda notes: _planned(*decide(notes))).delayed()
     cut_blocks = [
         dask.delayed(_cut_block)(block, plan, number)
         for number, block in enumerate(blocks.delayed())
@@ -80,7 +80,7 @@ def _fixed(layout: Layout) -> Names:
     return (*layout.keys, *layout.end_column, *(layout.factors or ()))
 
 
-def _changing(cube: CubeTable, layout: Layout) -> dict[Hashable, xr.Variable]:
+def _changing(cube: CubeAdapter, layout: Layout) -> dict[Hashable, xr.Variable]:
     """The variables that a cut may change, with the dimensions and dtypes that it gives them."""
     kept = xr.DataArray(da.ones(tuple(cube.sizes.values()), dtype=bool), dims=list(cube.sizes))
     changing = cube.masked(cube.dataset, kept, _fixed(layout), layout)
@@ -93,14 +93,14 @@ def _changing(cube: CubeTable, layout: Layout) -> dict[Hashable, xr.Variable]:
     return changing
 
 
-def _planned(runs: RemoteRuns, times: Array, layout: Layout) -> _Cut:
+def _planned(runs: LazyRuns, times: Array, layout: Layout) -> _Cut:
     return _Cut(runs.source.roles, layout, [times[held] for held in runs.partitions])
 
 
 def _cut_block(block: xr.Dataset, plan: _Cut, number: int) -> xr.Dataset:
     if not len(plan.times[number]):
         return block
-    result = cut_log(plan.roles.read(Rows(block), Doubts()), plan.times[number], plan.layout)
+    result = cut_log(plan.roles.read(Rows(block), Notes()), plan.times[number], plan.layout)
     if result.sizes != block.sizes:
         raise LayoutError(
             "The states would need new times to carry over this cut, and a lazy cube cannot grow. "
@@ -109,9 +109,9 @@ def _cut_block(block: xr.Dataset, plan: _Cut, number: int) -> xr.Dataset:
     return result
 
 
-def summary(work: Deferred, like: Any, layout: Layout, most_batches: int | None) -> Any:
+def summary(work: Pending, like: Any, layout: Layout, most_batches: int | None) -> Any:
     """The outcome of the work, fitted into the shape of ``like``, which made-up data gave."""
-    cube = CubeTable(like)
+    cube = CubeAdapter(like)
     dataset, stored = cube.dataset, cube.stored_layout()
     if most_batches is not None:
         (batch,) = stored.time or ()
@@ -125,10 +125,10 @@ def summary(work: Deferred, like: Any, layout: Layout, most_batches: int | None)
     return cube.labelled(dataset.set_coords(factors), replace(stored, factors=layout.factors))
 
 
-def made_up(table: LazyTable, layout: Layout) -> Any:
+def made_up(table: LazyAdapter, layout: Layout) -> Any:
     """A small cube with the log's keys, two records in each run, and arbitrary values."""
     cube = table.like.arranged(layout, ())
-    assert isinstance(cube, CubeTable)
+    assert isinstance(cube, CubeAdapter)
     along = cube.record_dim
     is_short = along is not None and along not in cube.dims_of(
         *(layout.scenario or ()), *(layout.replication or ())
@@ -156,7 +156,7 @@ def _fitted(
     holder: Any, name: Hashable, dims: tuple[Hashable, ...], shape: tuple[int, ...], dtype: Any
 ) -> Array:
     """A variable in the shape that was promised: blank where it is absent or shorter."""
-    dataset = CubeTable(holder).dataset
+    dataset = CubeAdapter(holder).dataset
     if name not in dataset.variables:
         return (
             np.full(shape, np.nan).astype(dtype) if dtype.kind in "fO" else np.zeros(shape, dtype)

@@ -13,22 +13,22 @@ import pandas as pd
 
 from .._data import cutting
 from .._data.adapter import Tidy
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, unused_name
 from .._data.runs import Runs
-from .._errors import Doubts, LayoutError
+from .._errors import LayoutError, Notes
 from .._stats.ragged import Array
-from .adapter import LazyTable
+from .adapter import LazyAdapter
 from .gathering import joined
 from .partitions import loaded
-from .pending import Deferred
+from .pending import Pending
 from .roles import Roles, Rows
-from .runs import RemoteRuns
+from .runs import LazyRuns
 
 _AS_THEY_COME = {"enforce_metadata": False, "transform_divisions": False}
 
 
-def with_roles(table: LazyTable, roles: dict[str, Any]) -> Any:
+def with_roles(table: LazyAdapter, roles: dict[str, Any]) -> Any:
     stored = table.stored_layout()
     meta = table.with_layout(stored.amended(table.names, **roles))
     # Dask tells operations apart by their arguments, and never by attrs.
@@ -37,7 +37,7 @@ def with_roles(table: LazyTable, roles: dict[str, Any]) -> Any:
 
 
 def _with_roles(partition: Any, fallback: str, roles: dict[str, Any]) -> Any:
-    table = FrameTable(partition)
+    table = FrameAdapter(partition)
     own = table.stored_layout()
     stored = Layout.from_json(fallback) if own == Layout() else own
     return table.with_layout(stored.amended(table.names, **roles))
@@ -56,18 +56,18 @@ class _Cut:
 
 
 def cut(
-    table: LazyTable,
-    decide: Callable[[Doubts], tuple[RemoteRuns, Array, Layout]],
+    table: LazyAdapter,
+    decide: Callable[[Notes], tuple[LazyRuns, Array, Layout]],
     recorded: Layout,
 ) -> Any:
-    plan = Deferred(lambda doubts: _planned(*decide(doubts))).delayed()
+    plan = Pending(lambda notes: _planned(*decide(notes))).delayed()
     meta = table.with_layout(recorded)
     return table.log.map_partitions(
         _cut_partition, plan, meta=meta, align_dataframes=False, **_AS_THEY_COME
     )
 
 
-def _planned(runs: RemoteRuns, times: Array, layout: Layout) -> _Cut:
+def _planned(runs: LazyRuns, times: Array, layout: Layout) -> _Cut:
     rows, owners = _carried_rows(runs, times, layout)
     seen = np.zeros(runs.count, dtype=np.int64)
     own_times, carried = [], []
@@ -80,12 +80,12 @@ def _planned(runs: RemoteRuns, times: Array, layout: Layout) -> _Cut:
     return _Cut(runs.source.roles, layout, own_times, carried)
 
 
-def _carried_rows(runs: RemoteRuns, times: Array, layout: Layout) -> tuple[pd.DataFrame, Array]:
+def _carried_rows(runs: LazyRuns, times: Array, layout: Layout) -> tuple[pd.DataFrame, Array]:
     """The rows, and each run's among them, or −1."""
     owners = np.full(runs.count, -1)
     if not layout.states:
         return pd.DataFrame(), owners
-    found = runs.source.then(partial(_carried_in, layout=layout), times).fetch()
+    found = runs.source.map(partial(_carried_in, layout=layout), times).fetch()
     needy = [piece.runs[own] for piece, (_, own) in zip(runs.source.pieces, found, strict=True)]
     owners[np.concatenate(needy)] = np.arange(sum(map(len, needy)))
     return joined([rows for rows, own in found if len(own)] or [pd.DataFrame()]), owners
@@ -93,14 +93,14 @@ def _carried_rows(runs: RemoteRuns, times: Array, layout: Layout) -> tuple[pd.Da
 
 def _carried_in(runs: Runs, times: Array, layout: Layout) -> tuple[pd.DataFrame, Array]:
     rows, needy = cutting.carried_rows(runs, times, layout)
-    return FrameTable(rows).frame, needy
+    return FrameAdapter(rows).frame, needy
 
 
 def _cut_partition(partition: Any, plan: _Cut, partition_info: dict[str, Any]) -> Any:
-    number, table = partition_info["number"], FrameTable(loaded(partition))
+    number, table = partition_info["number"], FrameAdapter(loaded(partition))
     if not table.size:
         return table.with_layout(plan.layout)
-    runs = plan.roles.read(Rows(partition), Doubts())
+    runs = plan.roles.read(Rows(partition), Notes())
     if number >= len(plan.times) or runs.count != len(plan.times[number]):
         raise LayoutError(
             "The log's partitions changed after its cuts were found. Call sim.warmup() again, on "
@@ -112,11 +112,11 @@ def _cut_partition(partition: Any, plan: _Cut, partition_info: dict[str, Any]) -
         return kept
     rows, fragments = carried
     places = np.concatenate([runs.grouping.first_rows[fragments], np.flatnonzero(keep)])
-    frame = joined([rows, FrameTable(kept).frame]).take(np.argsort(places, kind="stable"))
+    frame = joined([rows, FrameAdapter(kept).frame]).take(np.argsort(places, kind="stable"))
     return table.as_log(Tidy(frame, {}, (), ()), plan.layout)
 
 
-def summary(table: LazyTable, work: Deferred, named: Names, likely: Layout) -> Any:
+def summary(table: LazyAdapter, work: Pending, named: Names, likely: Layout) -> Any:
     """One partition. Which columns it has depends on the data, so its meta has all that it may."""
     nothing = dd.from_pandas(pd.DataFrame(), npartitions=1)
     return nothing.map_partitions(
@@ -133,7 +133,7 @@ def _second(_: Any, outcome: Any) -> Any:
     return outcome
 
 
-def _likely_summary(table: LazyTable, named: Names, layout: Layout) -> Any:
+def _likely_summary(table: LazyAdapter, named: Names, layout: Layout) -> Any:
     like = table.like
     labels = (*(layout.scenario or ()), *(layout.replication or ()))
     gone = (*labels, *(layout.time or ()), *layout.end_column)

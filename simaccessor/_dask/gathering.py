@@ -15,7 +15,7 @@ import pandas as pd
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.layout import unused_name
 from .._errors import LayoutError
 from .._stats.ragged import Array
@@ -34,21 +34,21 @@ class Piece:
     """The number of each in the whole log."""
 
 
-def visit(pieces: Sequence[Piece], errands: Sequence[Callable[[Rows], Any]]) -> list[Any]:
+def visit(pieces: Sequence[Piece], tasks: Sequence[Callable[[Rows], Any]]) -> list[Any]:
     """Run each errand on its piece. Each partition is loaded once."""
     partitions: dict[Any, tuple[Any, _Jobs]] = {}
     places: list[list[tuple[Any, int]]] = []
-    for piece, errand in zip(pieces, errands, strict=True):
+    for piece, task in zip(pieces, tasks, strict=True):
         places.append([])
         for partition, pick in piece.parts:
             jobs = partitions.setdefault(partition.key, (partition, _Jobs()))[1]
-            places[-1].append((partition.key, jobs.add(pick, *[errand] * (len(piece.parts) == 1))))
+            places[-1].append((partition.key, jobs.add(pick, *[task] * (len(piece.parts) == 1))))
     done = {key: in_one_task(jobs, part) for key, (part, jobs) in partitions.items()}
     answers = []
-    for own, errand in zip(places, errands, strict=True):
+    for own, task in zip(places, tasks, strict=True):
         found = [done[key][number] for key, number in own]
         if len(found) > 1:
-            found = [dask.delayed(partial(_on_joined, errand), pure=False)(*found)]
+            found = [dask.delayed(partial(_on_joined, task), pure=False)(*found)]
         answers += found
     return list(dask.compute(*answers))
 
@@ -87,29 +87,32 @@ def gather(
             "A run's labels recur in several chunks of this cube. Give each run labels of its "
             "own, or join the chunks, as with log.chunk(-1)."
         )
-    homes = _homes(runs, sizes, straddles)
+    destinations = _destinations(runs, sizes, straddles)
     senders: dict[int, list[int]] = defaultdict(list)
     for number, own in enumerate(runs):
-        for home in np.unique(homes[own[straddles[own]]]):
-            senders[home].append(number)
+        for destination in np.unique(destinations[own[straddles[own]]]):
+            senders[destination].append(number)
     if sum(map(len, senders.values())) > _MOST_PARTS_PER_PARTITION * len(runs):
-        return _shuffled(partitions, runs, roles, FrameTable(like).frame)
+        return _shuffled(partitions, runs, roles, FrameAdapter(like).frame)
 
     pieces = []
     for partition, own in zip(partitions, runs, strict=True):
         if (stays := ~straddles[own]).any():
             pick: Any = Rows if stays.all() else partial(roles.only, wanted=stays)
             pieces.append(Piece([(partition, pick)], own[stays]))
-    for home, numbers in senders.items():
+    for destination, numbers in senders.items():
         parts: Any = [
-            (partitions[n], partial(roles.numbered, runs=runs[n], wanted=homes[runs[n]] == home))
+            (
+                partitions[n],
+                partial(roles.numbered, runs=runs[n], wanted=destinations[runs[n]] == destination),
+            )
             for n in numbers
         ]
-        pieces.append(Piece(parts, np.flatnonzero(homes == home)))
+        pieces.append(Piece(parts, np.flatnonzero(destinations == destination)))
     return pieces
 
 
-def _homes(runs: list[Array], sizes: list[Array], straddles: Array) -> Array:
+def _destinations(runs: list[Array], sizes: list[Array], straddles: Array) -> Array:
     """The piece of each run that straddles partitions, and −1 for the others.
 
     They are dealt out as they first appear, half a partition's worth to a piece.
@@ -118,14 +121,16 @@ def _homes(runs: list[Array], sizes: list[Array], straddles: Array) -> Array:
     lengths = np.bincount(every_run, np.concatenate(sizes))
     order = np.argsort(np.unique(every_run, return_index=True)[1])
     order = order[straddles[order]]
-    homes = np.full(len(lengths), -1)
-    homes[order] = (np.cumsum(lengths[order]) - lengths[order]) * 2 * len(runs) // lengths.sum()
-    return homes
+    destinations = np.full(len(lengths), -1)
+    destinations[order] = (
+        (np.cumsum(lengths[order]) - lengths[order]) * 2 * len(runs) // lengths.sum()
+    )
+    return destinations
 
 
-def _on_joined(errand: Callable[[Rows], Any], *parts: Rows) -> Any:
+def _on_joined(task: Callable[[Rows], Any], *parts: Rows) -> Any:
     numbers: list[Any] = [part.runs for part in parts]
-    return errand(Rows(joined([part.data for part in parts]), np.concatenate(numbers)))
+    return task(Rows(joined([part.data for part in parts]), np.concatenate(numbers)))
 
 
 def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ import dask
 import numpy as np
 import xarray as xr
 
-from .._data.cube import CubeTable
+from .._data.cube import CubeAdapter
 from .._data.layout import Layout, Names
 
 _MOST_CELLS = 2**22
@@ -34,14 +34,14 @@ def loaded(partition: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class CubeChunks:
     """A cube, split between its runs but never along one."""
 
     dataset: xr.Dataset
     chunks: dict[Hashable, tuple[int, ...]]
 
     @classmethod
-    def of(cls, table: CubeTable, layout: Layout, regressors: Names = ()) -> Blocks:
+    def of(cls, table: CubeAdapter, layout: Layout, regressors: Names = ()) -> CubeChunks:
         dataset = table.dataset
         apart = table.dims_of(*(layout.scenario or regressors), *(layout.replication or ()))
         along = table.arranged(layout, ()).record_dim

@@ -15,13 +15,13 @@ from weakref import WeakValueDictionary
 
 import dask
 
-from .._errors import Doubts, SimWarning
+from .._errors import Notes, SimWarning
 
-Work = Callable[[Doubts], Any]
-_LIVING: WeakValueDictionary[str, Deferred] = WeakValueDictionary()
+Work = Callable[[Notes], Any]
+_LIVING: WeakValueDictionary[str, Pending] = WeakValueDictionary()
 
 
-class Deferred:
+class Pending:
     """Does its work once in a process, and takes the outcome along when it is sent."""
 
     def __init__(self, work: Work | None, key: str | None = None) -> None:
@@ -35,39 +35,39 @@ class Deferred:
     def delayed(self) -> Any:
         return dask.delayed(self._as_task, pure=False)(dask_key_name=self._key)
 
-    def outcome(self, doubts: Doubts) -> Any:
+    def outcome(self, notes: Notes) -> Any:
         if self._done is None:
             assert self._work is not None
-            own = Doubts()
+            own = Notes()
             self._done = self._work(own), own.messages
-        doubts.extend(self._done[1])
+        notes.extend(self._done[1])
         return self._done[0]
 
     def _as_task(self) -> Any:
         if self._done is not None:
             return self._done[0]
-        doubts = Doubts()
+        notes = Notes()
         with _free_to_wait() as warn:
-            outcome = self.outcome(doubts)
-            if doubts.messages:
-                warn("\n".join(doubts.messages), SimWarning)
+            outcome = self.outcome(notes)
+            if notes.messages:
+                warn("\n".join(notes.messages), SimWarning)
         return outcome
 
 
-def _revived(key: str, work: Work | None, done: tuple[Any, list[str]] | None) -> Deferred:
-    deferred = _LIVING.get(key) or Deferred(work, key)
+def _revived(key: str, work: Work | None, done: tuple[Any, list[str]] | None) -> Pending:
+    deferred = _LIVING.get(key) or Pending(work, key)
     deferred._done = deferred._done or done
     return deferred
 
 
-def settle(log: Any, doubts: Doubts) -> None:
+def compute_pending(log: Any, notes: Notes) -> None:
     """Do the work that a lazy log waits for, so that no later pass repeats it."""
     if not _LIVING:
         return
     names = {key[0] if isinstance(key, tuple) else key for key in log.__dask_graph__()}
     for key, deferred in list(_LIVING.items()):
         if key in names:
-            deferred.outcome(doubts)
+            deferred.outcome(notes)
 
 
 @contextmanager

@@ -9,14 +9,14 @@ import numpy as np
 from dask.sizeof import sizeof
 
 from .._data.clock import Clock
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_numbers, group_rows
 from .._data.layout import Layout, Names
 from .._data.runs import Runs
-from .._errors import Doubts
+from .._errors import Notes
 from .._roles import checks, keys
-from .._roles.columns import Inventory
-from .._roles.inference import table_of
+from .._roles.columns import ColumnRoles
+from .._roles.inference import adapter_of
 from .._stats import ragged
 from .._stats.ragged import Array
 from .sampling import fragments
@@ -48,16 +48,16 @@ class Roles:
     """How the whole log is read, so that any part of it is read alike."""
 
     layout: Layout
-    inventory: Inventory
+    columns: ColumnRoles
     selected: Names
     spanning: Names
     """The responses whose dimensions make a cube's rows."""
     clock: Clock
     has_one_row_each: bool
 
-    def read(self, rows: Rows, doubts: Doubts) -> Runs:
+    def read(self, rows: Rows, notes: Notes) -> Runs:
         layout = self.layout
-        table = table_of(rows.data).arranged(layout, self.spanning)
+        table = adapter_of(rows.data).arranged(layout, self.spanning)
         if rows.runs is None:
             grouping = fragments(table, layout)[0]
         else:
@@ -66,30 +66,30 @@ class Roles:
         ticks = self.clock.ticks(table.column(layout.time[0])) if layout.time else None
         if ticks is not None and grouping.offsets[-1]:
             grouping = grouping.by_time(ticks)
-        roles = (self.inventory, self.selected, self.clock)
-        return _PartOfRuns(table, layout, grouping, *roles, ticks, doubts, self.has_one_row_each)
+        roles = (self.columns, self.selected, self.clock)
+        return _PartOfRuns(table, layout, grouping, *roles, ticks, notes, self.has_one_row_each)
 
     def suspicions(self, rows: Rows, named: Names) -> list[str]:
         """What only whole runs show: a key that was left out, or a state taken for a tally."""
-        runs, layout = self.read(rows, Doubts()), self.layout
+        runs, layout = self.read(rows, Notes()), self.layout
         written = group_rows(runs.table, layout.scenario or (), layout.replication or ())
         if layout.scenario is None:
-            keys.with_scenario(runs.table, layout, written, runs.ticks, named, None, runs.doubts)
+            keys.with_scenario(runs.table, layout, written, runs.ticks, named, None, runs.notes)
         elif layout.scenario:
-            keys.doubt_missing_keys(runs.table, layout, written, runs.ticks, named, runs.doubts)
-        checks.report(runs)
-        return runs.doubts.messages
+            keys.doubt_missing_keys(runs.table, layout, written, runs.ticks, named, runs.notes)
+        checks.check_roles(runs)
+        return runs.notes.messages
 
     def only(self, partition: Any, wanted: Array) -> Rows:
         """The ``wanted`` fragments, without a copy if they are neighbours."""
-        table = FrameTable(partition)
+        table = FrameAdapter(partition)
         grouping = fragments(table, self.layout)[0]
-        keep = grouping.unsorted(ragged.spread(wanted, grouping.offsets), table.size)
+        keep = grouping.unsorted(ragged.repeat(wanted, grouping.offsets), table.size)
         return Rows(table.kept(keep))
 
     def numbered(self, partition: Any, runs: Array, wanted: Array) -> Rows:
         """A copy of the ``wanted`` fragments. ``runs`` are the fragments' numbers in the log."""
-        table = FrameTable(partition)
+        table = FrameAdapter(partition)
         grouping = fragments(table, self.layout)[0]
         sizes = np.diff(grouping.offsets)[wanted]
         rows = grouping.rows(ragged.ranges(grouping.offsets[:-1][wanted], sizes))

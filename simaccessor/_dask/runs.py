@@ -12,10 +12,10 @@ import numpy as np
 
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._errors import Doubts, LayoutError
+from .._errors import LayoutError, Notes
 from .._stats import ragged
 from .._stats.ragged import Array
-from .._stats.source import Source
+from .._stats.source import RunData
 from .._stats.trace import Tally, Trace
 from .gathering import Piece, visit
 from .roles import Roles, Rows
@@ -23,54 +23,54 @@ from .roles import Roles, Rows
 _Step = tuple[Callable[..., Any], list[Array]]
 
 
-def _errand(roles: Roles, steps: tuple[_Step, ...], rows: Rows) -> tuple[Any, list[str]]:
-    doubts = Doubts()
-    data: Any = roles.read(rows, doubts)
+def _task(roles: Roles, steps: tuple[_Step, ...], rows: Rows) -> tuple[Any, list[str]]:
+    notes = Notes()
+    data: Any = roles.read(rows, notes)
     for step, arguments in steps:
         data = step(data, *arguments)
-    return data, doubts.messages
+    return data, notes.messages
 
 
 @dataclass(frozen=True, eq=False)
-class RemoteSource(Source):
+class LazyRunData(RunData):
     roles: Roles
     pieces: list[Piece]
     steps: list[tuple[_Step, ...]]
     """For each piece, how its runs become the data."""
-    doubts: Doubts
+    notes: Notes
 
-    def then(self, step: Callable[..., Any], *per_run: Array) -> RemoteSource:
+    def map(self, step: Callable[..., Any], *per_run: Array) -> LazyRunData:
         steps = [
             (*earlier, (step, [each[piece.runs] for each in per_run]))
             for piece, earlier in zip(self.pieces, self.steps, strict=True)
         ]
         return replace(self, steps=steps)
 
-    def ask(self, question: Callable[..., Any], *per_run: Array) -> Any:
-        return _merged(self.then(question, *per_run).fetch(), [p.runs for p in self.pieces])
+    def collect(self, question: Callable[..., Any], *per_run: Array) -> Any:
+        return _merged(self.map(question, *per_run).fetch(), [p.runs for p in self.pieces])
 
     def fetch(self) -> list[Any]:
         """Each piece's data."""
-        answers = visit(self.pieces, [partial(_errand, self.roles, own) for own in self.steps])
+        answers = visit(self.pieces, [partial(_task, self.roles, own) for own in self.steps])
         for message in dict.fromkeys(m for _, messages in answers for m in messages):
             self._note(f"In one part of the log: {message}" if len(answers) > 1 else message)
         return [data for data, _ in answers]
 
     def _note(self, message: str) -> None:
         """Parts differ in their counts alone, so the first speaks for all."""
-        kinds = {re.sub(r"\d[\d,]* \w+", "", each) for each in self.doubts.messages}
+        kinds = {re.sub(r"\d[\d,]* \w+", "", each) for each in self.notes.messages}
         if re.sub(r"\d[\d,]* \w+", "", message) not in kinds:
-            self.doubts.add(message)
+            self.notes.add(message)
 
-    def as_trace(self) -> RemoteTrace:
-        return RemoteTrace(self)
+    def as_trace(self) -> LazyTrace:
+        return LazyTrace(self)
 
-    def of_runs(self, chosen: Array) -> RemoteSource:
+    def of_runs(self, chosen: Array) -> LazyRunData:
         """Some runs of a trace, numbered anew."""
         sizes = [len(piece.runs) for piece in self.pieces]
         place = np.argsort(np.concatenate([piece.runs for piece in self.pieces]))[chosen]
         offsets = ragged.offsets_of(np.array(sizes))
-        owners = ragged.owners(offsets)[place]
+        owners = ragged.segment_ids(offsets)[place]
         pieces, steps = [], []
         for owner in np.unique(owners):
             runs = np.flatnonzero(owners == owner)
@@ -99,10 +99,10 @@ def _refuse(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-class RemoteTrace(Trace):
+class LazyTrace(Trace):
     """A few numbers for each run are fetched once. Block means are fetched when asked."""
 
-    def __init__(self, source: RemoteSource, outline: list[Array] | None = None) -> None:
+    def __init__(self, source: LazyRunData, outline: list[Array] | None = None) -> None:
         vars(self).update(_source=source, **({} if outline is None else {"_outline": outline}))
 
     values = starts = stops = property(_refuse)
@@ -110,10 +110,10 @@ class RemoteTrace(Trace):
 
     @cached_property
     def _outline(self) -> list[Array]:
-        return self.source.ask(_outline)
+        return self.source.collect(_outline)
 
     @property
-    def source(self) -> RemoteSource:
+    def source(self) -> LazyRunData:
         return vars(self)["_source"]
 
     @property
@@ -144,13 +144,13 @@ class RemoteTrace(Trace):
         chosen = np.arange(len(self.counts))[runs]
         if not len(chosen):
             return Tally(np.empty(0), chosen, chosen)
-        return RemoteTrace(self.source.of_runs(chosen), [each[chosen] for each in self._outline])
+        return LazyTrace(self.source.of_runs(chosen), [each[chosen] for each in self._outline])
 
     def after(self, skipped: Array) -> Any:
-        return RemoteTrace(self.source.then(_after, skipped)) if skipped.any() else self
+        return LazyTrace(self.source.map(_after, skipped)) if skipped.any() else self
 
     def block_means(self, widths: Array, counts: Array) -> tuple[Array, Array]:
-        return self.source.ask(_block_means, widths, counts)
+        return self.source.collect(_block_means, widths, counts)
 
 
 def _outline(trace: Trace) -> list[Array]:
@@ -179,31 +179,31 @@ def _block_means(trace: Trace, widths: Array, counts: Array) -> tuple[Array, Arr
 
 
 @dataclass(frozen=True, eq=False)
-class RemoteRuns(Runs):
+class LazyRuns(Runs):
     """The table and its grouping hold the surveyed rows only, which suffice for keys and labels."""
 
-    remote: RemoteSource
+    remote: LazyRunData
     partitions: list[Array]
     """For each partition of the log, the runs that it has rows of."""
     sizes: list[Array]
     """How many rows."""
-    _traces: dict[Name, RemoteTrace] = field(default_factory=dict)
+    _traces: dict[Name, LazyTrace] = field(default_factory=dict)
 
     time = records = first_records = last_records = property(_refuse)
     values = located_trace = trace_of = row_by_row = _refuse
 
     @property
-    def source(self) -> RemoteSource:
+    def source(self) -> LazyRunData:
         return self.remote
 
     def trace(self, name: Name) -> Trace:
         if name not in self._traces:
-            self._traces[name] = self.source.then(partial(Runs.trace, name=name)).as_trace()
+            self._traces[name] = self.source.map(partial(Runs.trace, name=name)).as_trace()
         return self._traces[name]
 
     @cached_property
     def _spans(self) -> list[Array]:
-        return self.source.ask(_spans)
+        return self.source.collect(_spans)
 
     @cached_property
     def lengths(self) -> Array:

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names
 from .._roles.columns import LEAST_RISES, PROBED_ROWS
-from .._roles.inference import read_clock, table_of, unplaced_rows
+from .._roles.inference import adapter_of, read_clock, unplaced_rows
 from .._stats import ragged
 from .._stats.ragged import Array
 
 
 @dataclass(frozen=True)
-class Survey:
+class PartitionSample:
     """A *fragment* is the partition's rows of one run. They count in the order of their keys."""
 
     rows: pd.DataFrame
@@ -33,7 +33,7 @@ class Survey:
     stored: Layout
 
 
-def fragments(table: Table, layout: Layout) -> tuple[Grouping, Array | None]:
+def fragments(table: LogAdapter, layout: Layout) -> tuple[Grouping, Array | None]:
     """The rows of each fragment as they were written, and the ticks."""
     grouping = group_rows(table, layout.scenario or (), layout.replication or ())
     ticks = read_clock(table, layout)[1]
@@ -42,8 +42,10 @@ def fragments(table: Table, layout: Layout) -> tuple[Grouping, Array | None]:
     return grouping, ticks
 
 
-def survey(partition: Any, layout: Layout, responses: Names, sample_size: int) -> Survey | None:
-    table = table_of(partition).arranged(layout, responses)
+def sample_partition(
+    partition: Any, layout: Layout, responses: Names, sample_size: int
+) -> PartitionSample | None:
+    table = adapter_of(partition).arranged(layout, responses)
     if not table.size:
         return None
     grouping, ticks = fragments(table, layout)
@@ -59,7 +61,7 @@ def survey(partition: Any, layout: Layout, responses: Names, sample_size: int) -
         places += [each for name in others for each in _witnesses(table, grouping, name)]
         telling += [restarts, grouping.rows(np.concatenate(places))]
     rows = np.unique(np.concatenate(telling))
-    return Survey(
+    return PartitionSample(
         pd.DataFrame({name: table.take(name, rows) for name in table.names}),
         np.searchsorted(rows, grouping.first_rows),
         np.diff(grouping.offsets),
@@ -70,7 +72,7 @@ def survey(partition: Any, layout: Layout, responses: Names, sample_size: int) -
 
 
 def _restarts(
-    table: Table, written: Grouping, ticks: Array | None, names: list[Name]
+    table: LogAdapter, written: Grouping, ticks: Array | None, names: list[Name]
 ) -> tuple[Array, set[Name]]:
     """Rows around each place where a run may have begun anew, and what changes elsewhere."""
     if ticks is None:
@@ -88,7 +90,7 @@ def _restarts(
     return written.rows(rows), changing
 
 
-def _witnesses(table: Table, grouping: Grouping, name: Name) -> list[Array]:
+def _witnesses(table: LogAdapter, grouping: Grouping, name: Name) -> list[Array]:
     """Places that show whether a column is blank, varies within a run, and rises or falls."""
     column, offsets = _in_order(table, grouping, name), grouping.offsets
     blank = column.isna().to_numpy()
@@ -105,11 +107,11 @@ def _witnesses(table: Table, grouping: Grouping, name: Name) -> list[Array]:
     return [_first(blank, 3), *(known[each] for each in (*_ends(offsets), before, before + 1))]
 
 
-def _in_order(table: Table, grouping: Grouping, name: Name) -> pd.Series:
+def _in_order(table: LogAdapter, grouping: Grouping, name: Name) -> pd.Series:
     return table.column(name) if grouping.order is None else table.take(name, grouping.order)
 
 
-def _blanks(table: Table, name: Name) -> Array:
+def _blanks(table: LogAdapter, name: Name) -> Array:
     return table.column(name).isna().to_numpy()
 
 

@@ -8,20 +8,20 @@ from typing import Any, Literal
 from .._analysis import batch_means as batching
 from .._analysis import per_run as summing
 from .._analysis import warmup as cuts
-from .._data.cube import CubeTable
+from .._data.cube import CubeAdapter
 from .._data.layout import Layout, Names, as_names
 from .._data.runs import Runs
-from .._errors import Doubts, check_count, reporting_doubts
-from .._roles.inference import read_runs, table_of
+from .._errors import Notes, check_count, reporting_notes
+from .._roles.inference import adapter_of, to_runs
 from .._stats.long_run import MOST_BATCHES
 from .._stats.ragged import Array
-from .adapter import LazyTable
-from .pending import Deferred, settle
-from .runs import RemoteRuns
+from .adapter import LazyAdapter
+from .pending import Pending, compute_pending
+from .runs import LazyRuns
 
 
 def layout(log: Any, roles: dict[str, Any]) -> Any:
-    table = LazyTable(log)
+    table = LazyAdapter(log)
     if table.is_cube:
         return table.with_layout(table.stored_layout().amended(table.names, **roles))
     from . import frames
@@ -31,16 +31,16 @@ def layout(log: Any, roles: dict[str, Any]) -> Any:
 
 def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
     cuts.check(method, at, per)
-    table = LazyTable(log)
+    table = LazyAdapter(log)
     likely, recorded = _likely(table, responses)[1], table.stored_layout().checked(table.names)
     if not (likely.replication or likely.time):
         recorded = replace(recorded, sequential=True)
 
-    def decide(doubts: Doubts) -> tuple[RemoteRuns, Array, Layout]:
-        settle(log, doubts)
-        runs = LazyTable(log).remote_runs(doubts, responses, sequential=True)
+    def decide(notes: Notes) -> tuple[LazyRuns, Array, Layout]:
+        compute_pending(log, notes)
+        runs = LazyAdapter(log).remote_runs(notes, responses, sequential=True)
         if runs is None:  # Only an empty log has none, and reading it says so.
-            read_runs(table_of(log.compute()), doubts)
+            to_runs(adapter_of(log.compute()), notes)
         assert runs is not None
         return runs, *cuts.cut_times(runs, method=method, at=at, per=per)
 
@@ -51,7 +51,7 @@ def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
     from . import cubes
 
     log = cubes.with_moment(table, likely, at)
-    return cubes.cut(LazyTable(log), decide, likely, recorded)
+    return cubes.cut(LazyAdapter(log), decide, likely, recorded)
 
 
 def per_run(log: Any, responses: Any, stat: summing.Statistic) -> Any:
@@ -77,14 +77,14 @@ def _summary(
     size: Any = None,
 ) -> Any:
     """``shaping`` gives a cube like the verb's, with a single batch, from made-up runs."""
-    table, is_batched = LazyTable(log), summary == "batches"
+    table, is_batched = LazyAdapter(log), summary == "batches"
     named, likely = _likely(table, responses)
 
-    def read(source: Any, doubts: Doubts) -> Runs:
-        return read_runs(table_of(source), doubts, responses, sequential=is_batched)
+    def read(source: Any, notes: Notes) -> Runs:
+        return to_runs(adapter_of(source), notes, responses, sequential=is_batched)
 
-    work = Deferred(lambda doubts: verb(read(log, doubts)))
-    if not isinstance(table.like, CubeTable):
+    work = Pending(lambda notes: verb(read(log, notes)))
+    if not isinstance(table.like, CubeAdapter):
         from . import frames
 
         return frames.summary(table, work, named, replace(likely, summary=summary))
@@ -93,9 +93,9 @@ def _summary(
     is_ambiguous = not (is_batched or likely.replication or likely.time or likely.sequential)
     if is_ambiguous or (size is not None and likely.states):
         # Only the data can tell the result's shape.
-        with reporting_doubts() as doubts:
-            return work.outcome(doubts)
-    like = shaping(read(cubes.made_up(table, likely), Doubts()))
+        with reporting_notes() as notes:
+            return work.outcome(notes)
+    like = shaping(read(cubes.made_up(table, likely), Notes()))
     if not is_batched:
         return cubes.summary(work, like, likely, None)
     length = list(table.like.arranged(likely, named).sizes.values())[-1]
@@ -103,6 +103,6 @@ def _summary(
     return cubes.summary(work, like, likely, max(min(most or MOST_BATCHES, length), 1))
 
 
-def _likely(table: LazyTable, responses: Any) -> tuple[Names, Layout]:
+def _likely(table: LazyAdapter, responses: Any) -> tuple[Names, Layout]:
     named = () if responses is None else as_names("responses", responses, table.names)
     return named, table.likely_keys(named)

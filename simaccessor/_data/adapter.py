@@ -46,7 +46,7 @@ class Tidy:
         return [*self.keys, *self.factors, *self.axes]
 
 
-class Table(ABC):
+class LogAdapter(ABC):
     """A log as named columns of equal length."""
 
     names: Names

@@ -15,12 +15,12 @@ from .._errors import LayoutError, listed
 from .._roles import keys
 from .._stats.ragged import Array
 from . import dtypes
-from .adapter import UNNAMED, Carry, Table, Tidy
+from .adapter import UNNAMED, Carry, LogAdapter, Tidy
 from .gridding import gridded
 from .layout import ATTRIBUTE, Layout, Name, Names
 
 
-class CubeTable(Table):
+class CubeAdapter(LogAdapter):
     """The variables, coordinates and dimensions, broadcast against each other on demand."""
 
     masks_rows = True

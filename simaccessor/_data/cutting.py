@@ -33,14 +33,14 @@ def kept_rows(runs: Runs, times: Array) -> Array:
 
 
 def _cut(runs: Runs, keep: Array, carry: Carry | None, layout: Layout) -> Any:
-    fixed = {*layout.keys, *layout.end_column, *runs.inventory.factors}
+    fixed = {*layout.keys, *layout.end_column, *runs.columns.factors}
     if carry is not None:
-        fixed |= {name for name in runs.inventory.ignored if _labels_whole_runs(runs, name)}
+        fixed |= {name for name in runs.columns.ignored if _labels_whole_runs(runs, name)}
     return runs.table.cut(keep, carry, fixed, layout)
 
 
 def _carry(runs: Runs, times: Array) -> Carry | None:
-    states = [name for name in runs.inventory.responses if runs.is_state(name)]
+    states = [name for name in runs.columns.responses if runs.is_state(name)]
     if not states or not runs.layout.time or runs.layout.summary:
         return None
     kept_from, after_cut = (runs.locate(times, side) for side in ragged.SIDES)

@@ -12,7 +12,7 @@ from .._errors import LayoutError, listed
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import dtypes
-from .adapter import UNNAMED, Carry, Table, Tidy
+from .adapter import UNNAMED, Carry, LogAdapter, Tidy
 from .layout import ATTRIBUTE, Layout, Name
 
 # Before pandas 3, writing to a shallow copy would also change the original.
@@ -20,7 +20,7 @@ _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _LEAST_ROWS_FOR_THREADS, _THREADS = 100_000, 4
 
 
-class FrameTable(Table):
+class FrameAdapter(LogAdapter):
     """The columns, and the index levels that have a name."""
 
     def __init__(self, obj: pd.DataFrame | pd.Series) -> None:

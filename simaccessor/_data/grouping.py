@@ -9,7 +9,7 @@ import numpy as np
 from .._stats import ragged, sorting
 from .._stats.ragged import Array
 from . import dtypes
-from .adapter import Table
+from .adapter import LogAdapter
 from .layout import Names
 
 _PROBED_ROWS = 1000
@@ -69,7 +69,7 @@ class Grouping:
         return Grouping(order, np.unique(offsets), np.unique(scenario_offsets))
 
 
-def group_rows(table: Table, scenario: Names, replication: Names) -> Grouping:
+def group_rows(table: LogAdapter, scenario: Names, replication: Names) -> Grouping:
     """Group the rows by their keys. Only the first row of each stretch of equal keys is hashed."""
     names = (*scenario, *replication)
     if _looks_shuffled(table, names):
@@ -104,7 +104,7 @@ def group_numbers(numbers: Array) -> tuple[Array | None, Array]:
     return order, ragged.offsets_of(counts[counts > 0])
 
 
-def _looks_shuffled(table: Table, names: Names) -> bool:
+def _looks_shuffled(table: LogAdapter, names: Names) -> bool:
     if table.size < _PROBED_ROWS:
         return False
     opening = np.arange(_PROBED_ROWS)

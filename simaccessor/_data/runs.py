@@ -9,14 +9,14 @@ from typing import SupportsIndex
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, LayoutError, counted, listed
-from .._roles.columns import Inventory
+from .._errors import LayoutError, Notes, counted, listed
+from .._roles.columns import ColumnRoles
 from .._stats import ragged
 from .._stats.ragged import Array
-from .._stats.source import AtHand, Source
+from .._stats.source import LocalRunData, RunData
 from .._stats.trace import State, Tally, Trace
 from . import dtypes
-from .adapter import Table
+from .adapter import LogAdapter
 from .clock import Clock
 from .grouping import Grouping
 from .layout import Layout, Name, Names
@@ -26,17 +26,17 @@ from .layout import Layout, Name, Names
 class Runs:
     """The rows of all runs end to end, in time order, with the runs in key order."""
 
-    table: Table
+    table: LogAdapter
     layout: Layout
     """As declared, with the keys that were found."""
     grouping: Grouping
-    inventory: Inventory
+    columns: ColumnRoles
     selected: Names
     """The responses that this call is about."""
     clock: Clock
     ticks: Array | None
     """The time of each row, in the table's order."""
-    doubts: Doubts
+    notes: Notes
 
     @property
     def offsets(self) -> Array:
@@ -51,9 +51,9 @@ class Runs:
         return len(self.offsets) - 1
 
     @property
-    def source(self) -> Source:
+    def source(self) -> RunData:
         """These runs, for work on their rows that may have to be done elsewhere."""
-        return AtHand(self)
+        return LocalRunData(self)
 
     @property
     def has_one_row_each(self) -> bool:
@@ -64,7 +64,7 @@ class Runs:
         """Each scenario's keys, then its factors."""
         rows = self.grouping.rows(self.grouping.scenario_row_offsets[:-1])
         keys = {name: self.table.take(name, rows) for name in self.layout.scenario or ()}
-        return keys | self.inventory.factors
+        return keys | self.columns.factors
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
@@ -110,7 +110,7 @@ class Runs:
     @cached_property
     def records(self) -> Array | None:
         """The rows with any response; ``None`` if all have one."""
-        names = dict.fromkeys([*self.selected, *self.inventory.responses])
+        names = dict.fromkeys([*self.selected, *self.columns.responses])
         timed = [name for name in names if self.table.varies_along_runs(name)]
         if not timed or any(not self.table.cells(name).hasnans for name in timed):
             return None
@@ -205,7 +205,7 @@ class Runs:
         known = np.ones(self.offsets[-1], dtype=bool) if known is None else known
         late = ragged.ranges(stops, self.offsets[1:] - stops)
         if count := np.count_nonzero(known[late]):
-            self.doubts.add(
+            self.notes.add(
                 f"Left out {counted(count, 'value')} of {name!r} recorded after "
                 f"end={self.layout.end!r}. If the runs went on longer, correct sim.layout(end=...)."
             )

@@ -12,7 +12,7 @@ import xarray as xr
 
 from .._data import dtypes
 from .._data.layout import unused_name
-from .._errors import Doubts, check_count, counted, listed
+from .._errors import Notes, check_count, counted, listed
 from .earlier import Earlier
 from .factors import is_several
 from .scenarios import Design, Scenario, Task, design_frame, scenarios_in
@@ -54,12 +54,12 @@ def _dtypes(frame: pd.DataFrame) -> dict[str, Any]:
     return {name: frame[name].dtype for name in frame.columns}
 
 
-def demanded(scope: Scope, replications: Any, doubts: Doubts) -> list[Task]:
+def demanded(scope: Scope, replications: Any, notes: Notes) -> list[Task]:
     if isinstance(replications, xr.Dataset):
         cube = replications if replications.dims else replications.expand_dims("row")
         replications = cube.to_dataframe().reset_index()
     if isinstance(replications, pd.DataFrame):
-        return _from_table(scope, replications, doubts)
+        return _from_table(scope, replications, notes)
     if is_several(replications):
         counts = [check_count("replications", count, 0) for count in replications]
         if len(counts) != len(scope.rows):
@@ -77,7 +77,7 @@ def demanded(scope: Scope, replications: Any, doubts: Doubts) -> list[Task]:
     return [Task(s, r) for key, s in scope.scenarios.items() for r in range(totals[key])]
 
 
-def _from_table(scope: Scope, table: pd.DataFrame, doubts: Doubts) -> list[Task]:
+def _from_table(scope: Scope, table: pd.DataFrame, notes: Notes) -> list[Task]:
     """What ``plan``, ``allocate`` or ``best`` asks for: the most, of a scenario's rows."""
     known = {s.key: s for s in (*(scope.earlier.scenarios if scope.earlier else ()), *scope.rows)}
     sizes = _sizes(table, is_extending=scope.earlier is not None)
@@ -88,7 +88,7 @@ def _from_table(scope: Scope, table: pd.DataFrame, doubts: Doubts) -> list[Task]
             "scenario of this experiment. Make the table from this experiment's log."
         )
     if blank := [s.spelt() for s, size in zip(scenarios, sizes, strict=True) if np.isnan(size)]:
-        doubts.add(
+        notes.add(
             f"The table gives no number of replications in {counted(len(blank), 'row')} "
             f"({'; '.join(blank[:3])}), so those add none. Its status column says why."
         )

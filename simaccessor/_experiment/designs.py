@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import as_names
-from .._errors import check_count, is_number, listed, reporting_doubts
+from .._errors import check_count, is_number, listed, reporting_notes
 from .._extras import require
 from .._stats import two_level
 from .._stats.ragged import Array
@@ -219,9 +219,9 @@ def latin_hypercube(factors: Ranges, n: int | None = None, *, seed: Seed = None)
     )
     design = _design(found, list(map(_sliced, free, sampler.random(size).T)))
     whole = [factor.name for factor in free if factor.is_range and factor.is_whole]
-    with reporting_doubts() as doubts:
+    with reporting_notes() as notes:
         if whole and (repeats := design.duplicated().sum()):
-            doubts.add(
+            notes.add(
                 f"Only {size - repeats:,} of the {size:,} scenarios differ, since a range of "
                 f"integers stays whole ({listed(whole)}). Write a continuous one with floats, as "
                 "in (0.0, 1.0), or use design.factorial()."
@@ -299,9 +299,9 @@ def foldover(design: pd.DataFrame, on: str | Iterable[str] | None = None) -> pd.
         )
     mirror = {f.name: f.natural(-f.coded(design[f.name])) for f in factors}
     folded = pd.concat([design, with_columns(design, mirror)], ignore_index=True)
-    with reporting_doubts() as doubts:
+    with reporting_notes() as notes:
         if folded.duplicated()[len(design) :].all():
-            doubts.add(
+            notes.add(
                 "The design is its own mirror image, so the foldover only repeats its scenarios. "
                 "To separate interactions, mirror one factor with on=, or raise the resolution."
             )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._data import dtypes
 from .._data.layout import Layout, require_columns
-from .._errors import Doubts, listed
+from .._errors import Notes, listed
 from .._stats.ragged import Array
 from . import logs
 from .scenarios import REPLICATION, SEED, Scenario, scenarios_in
@@ -75,9 +75,9 @@ class Earlier:
         first, last = (dict(zip(self.places, e, strict=True)) for e in (rows.min(), rows.max()))
         return any(first.get((key, r + 1), 0) > end + 1 for (key, r), end in last.items())
 
-    def means(self, names: tuple[str, ...], doubts: Doubts) -> dict[tuple[int, int], Array]:
+    def means(self, names: tuple[str, ...], notes: Notes) -> dict[tuple[int, int], Array]:
         records = self.log.drop(columns=[*self.design.columns, SEED], errors="ignore")
-        means = logs.run_means(records, self.runs, len(self.places), names, doubts)
+        means = logs.run_means(records, self.runs, len(self.places), names, notes)
         return dict(zip(self.places, means, strict=True))
 
 

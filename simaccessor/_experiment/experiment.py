@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, SimWarning, check_choice, counted, reporting_doubts
+from .._errors import Notes, SimWarning, check_choice, counted, reporting_notes
 from .._progress import progress_bar
 from . import failures
 from .calls import Job, Model, Outcome, check_model
@@ -57,8 +57,8 @@ class Experiment:
         self._checkpoint = None if folder is None else Checkpoint(folder, model)
         self._names, self._options = list(dtypes), options
         self.job = Job(model, _streams(options, earlier, self._checkpoint), required)
-        self.doubts = Doubts()
-        self.results = Results(dtypes, self.job.streams, required, earlier, self.doubts)
+        self.notes = Notes()
+        self.results = Results(dtypes, self.job.streams, required, earlier, self.notes)
         self._probes: list[tuple[int, int]] = []
         self.is_interrupted = False
 
@@ -105,9 +105,9 @@ class Experiment:
     def report(self, if_interrupted: str) -> None:
         """Give the call's one warning."""
         try:
-            with reporting_doubts() as doubts:
-                for message in [*self._own_doubts(if_interrupted), *self.doubts.messages]:
-                    doubts.add(message)
+            with reporting_notes() as notes:
+                for message in [*self._own_doubts(if_interrupted), *self.notes.messages]:
+                    notes.add(message)
         except SimWarning as warning:  # where warnings are turned into errors
             self._attach_results(warning)
             raise

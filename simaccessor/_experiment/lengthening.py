@@ -10,8 +10,8 @@ import pandas as pd
 from .._analysis.estimation import estimate
 from .._analysis.warmup import warmup
 from .._data.runs import Runs
-from .._errors import Doubts, is_number
-from .._roles.inference import read_runs, table_of
+from .._errors import Notes, is_number
+from .._roles.inference import adapter_of, to_runs
 from .._stats import stopping
 from .._stats.intervals import Intervals
 from .._stats.stopping import Look, Precision, Stage
@@ -63,7 +63,7 @@ class Lengthening(Job):
             if len(pieces) >= self.most_pieces:
                 return
             if stage and len(pieces) >= stage.size and rows >= _PILOT_ROWS:
-                look = look_at_run(_one_run(pieces), self.required, self.precision, Doubts())[0]
+                look = look_at_run(_one_run(pieces), self.required, self.precision, Notes())[0]
                 stage = replace(stage, size=len(pieces)).following(look, self.most_pieces)
                 if stage is None:
                     return
@@ -120,17 +120,17 @@ def _one_run(pieces: list[Output]) -> pd.DataFrame:
 
 
 def look_at_run(
-    run: pd.DataFrame, names: tuple[str, ...], precision: Precision, doubts: Doubts
+    run: pd.DataFrame, names: tuple[str, ...], precision: Precision, notes: Notes
 ) -> tuple[Look, list[Intervals]]:
     """The verdict on ``warmup(names).ci(names)``, and each response's interval."""
     layout = replace(logs.layout_of(run), scenario=(), factors=(), replication=(REPLICATION,))
-    runs = _read(logs.with_layout(run.assign(**{REPLICATION: 0}), layout), names, doubts)
+    runs = _read(logs.with_layout(run.assign(**{REPLICATION: 0}), layout), names, notes)
     if not runs.terminating:
-        cut = warmup(replace(runs, doubts=Doubts()), method="auto", at=None, per="scenario")
-        runs = _read(cut, names, Doubts())
+        cut = warmup(replace(runs, notes=Notes()), method="auto", at=None, per="scenario")
+        runs = _read(cut, names, Notes())
     found = [estimate(runs, name, "auto").estimates.at(precision.level) for name in names]
     return stopping.look_within_run(found, precision), found
 
 
-def _read(log: pd.DataFrame, names: tuple[str, ...], doubts: Doubts) -> Runs:
-    return read_runs(table_of(log), doubts, names, sequential=True)
+def _read(log: pd.DataFrame, names: tuple[str, ...], notes: Notes) -> Runs:
+    return to_runs(adapter_of(log), notes, names, sequential=True)

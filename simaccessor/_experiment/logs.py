@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import ATTRIBUTE, Layout, unused_name
-from .._errors import Doubts
-from .._roles.inference import read_runs, table_of
+from .._errors import Notes
+from .._roles.inference import adapter_of, to_runs
 from .._stats.ragged import Array
 from .factors import column_of
 from .outputs import Output
@@ -89,14 +89,14 @@ def seed_cell(seed: int) -> int | str:
 
 
 def run_means(
-    records: pd.DataFrame, owners: Array, count: int, names: tuple[str, ...], doubts: Doubts
+    records: pd.DataFrame, owners: Array, count: int, names: tuple[str, ...], notes: Notes
 ) -> Array:
     """A row for each of ``count`` runs: its responses, averaged as ``sim.ci`` would."""
     means = np.full((count, len(names)), np.nan)
     if len(records):
         layout = replace(layout_of(records), scenario=(), factors=(), replication=(REPLICATION,))
         log = with_layout(records.assign(**{REPLICATION: owners}), layout)
-        runs = read_runs(table_of(log), doubts, names)
+        runs = to_runs(adapter_of(log), notes, names)
         present = runs.labels[REPLICATION].to_numpy()
         means[present] = np.column_stack([runs.trace(name).means() for name in names])
     return means

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, counted, listed
+from .._errors import Notes, counted, listed
 from .._stats.ragged import Array
 from . import logs
 from .earlier import Earlier
@@ -26,10 +26,10 @@ class Results:
         streams: Streams,
         required: tuple[str, ...],
         earlier: Earlier | None,
-        doubts: Doubts,
+        notes: Notes,
     ) -> None:
         self._dtypes, self._streams, self._required = dtypes, streams, required
-        self._earlier, self._doubts = earlier, doubts
+        self._earlier, self._doubts = earlier, notes
         self.outputs: dict[tuple[int, int], Output] = {}
         self.failures: dict[tuple[int, int], Failure] = {}
         self.scenarios = {s.key: s for s in earlier.scenarios} if earlier else {}

@@ -85,11 +85,11 @@ def run(
     scope = Scope.read(design, extend)
     options = Options(crn, seed, executor, checkpoint, errors, progress)
     experiment = Experiment(model, scope.dtypes, options, earlier=scope.earlier)
-    tasks = demanded(scope, replications, experiment.doubts)
+    tasks = demanded(scope, replications, experiment.notes)
     if not (tasks or scope.earlier):
         raise ValueError("replications= asks for none at all. Give a scenario 1 or more.")
     if tasks and all(experiment.results.has(task.place) for task in tasks):
-        experiment.doubts.add(
+        experiment.notes.add(
             "Nothing was run: the log has those replications already. replications= counts them "
             "too, so raise it to the total that you want."
         )

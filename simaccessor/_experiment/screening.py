@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, check_choice, check_count, check_probability, counted, listed
+from .._errors import Notes, check_choice, check_count, check_probability, counted, listed
 from .._stats.screening import Effect, EffectTest
 from .calls import Model
 from .checkpoint import Folder
@@ -131,7 +131,7 @@ def screen(
     table = pd.DataFrame(rows)
     calls = len(experiment.results.outputs) + len(experiment.results.failures)
     table.attrs = {"settings": len(experiment.results.scenarios), "calls": calls}
-    _doubt(table, experiment.doubts, None if experiment.is_interrupted else most)
+    _doubt(table, experiment.notes, None if experiment.is_interrupted else most)
     experiment.report("The factors that were not yet cleared are marked important and undecided.")
     return table
 
@@ -183,24 +183,24 @@ def _row(
     }
 
 
-def _doubt(table: pd.DataFrame, doubts: Doubts, budget: int | None) -> None:
+def _doubt(table: pd.DataFrame, notes: Notes, budget: int | None) -> None:
     is_blank = table["n"] < 2
     undecided = table["factor"][(table["status"] == "undecided") & ~is_blank]
     fallen = table["factor"][table["status"] == "reversed"]
     if is_blank.any() and budget:
-        doubts.add(
+        notes.add(
             f"{counted(is_blank.sum(), 'factor')} ({listed(table['factor'][is_blank], 4)}) could "
             "not be tested, and so count as important: at some setting the response is nearly "
             "always blank, or the model fails. It must give a number at every mix of the values."
         )
     if len(undecided) and budget:
-        doubts.add(
+        notes.add(
             f"The budget of {budget:,} replications ran out with "
             f"{counted(len(undecided), 'factor')} undecided ({listed(undecided, 4)}), so the "
             "estimate alone judged them. Raise max_replications or delta, or lower the noise."
         )
     if len(fallen):
-        doubts.add(
+        notes.add(
             f"The response falls from the first value to the second of {listed(fallen, 4)}. That "
             "can cancel the rise of other factors, and hide them. Swap those values, or name the "
             "factors in unknown_signs=, and screen again."

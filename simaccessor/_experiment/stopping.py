@@ -193,7 +193,7 @@ def _lengthen(experiment: Experiment, scope: Scope, precision: Precision, budget
         experiment.complete(tasks)
         runs = {t.scenario.key: experiment.results.outputs.get(t.place) for t in tasks}
         found = [
-            (scope.scenarios[key], *look_at_run(run, names, precision, experiment.doubts))
+            (scope.scenarios[key], *look_at_run(run, names, precision, experiment.notes))
             for key, run in runs.items()
             if isinstance(run, pd.DataFrame) and len(run)
         ]
@@ -219,7 +219,7 @@ def _doubt(
             f"{cause} before the precision was reached in {len(unmet):,} of "
             f"{counted(len(found), 'scenario')}. Raise max_replications, or ask for less."
         )
-        experiment.doubts.add("\n".join([heading, *lines]))
+        experiment.notes.add("\n".join([heading, *lines]))
     constant = [
         f"{name!r} at {scenario.spelt()}"
         for scenario, look, intervals in found
@@ -227,7 +227,7 @@ def _doubt(
         if look.is_met and each.status[0] == Status.CONSTANT
     ]
     if constant:
-        experiment.doubts.add(
+        experiment.notes.add(
             f"No variation in {'; '.join(constant[:_MOST_SHOWN])}, so the half-width of zero says "
             "little. Check that the model draws from its rng, and that no event is too rare to see."
         )

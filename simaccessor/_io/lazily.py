@@ -13,9 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._dask.sampling import survey
+from .._dask.sampling import sample_partition
 from .._data import dtypes
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.layout import Name
 from .._extras import require
 from .._roles import keys
@@ -39,10 +39,10 @@ class LazyReader:
 
     def thinned(self, part: Part) -> Part:
         frame = part.frame
-        layout = keys.named_keys(FrameTable(frame), part.layout, ())
+        layout = keys.named_keys(FrameAdapter(frame), part.layout, ())
         clocks = [n for n in layout.time or () if frame[n].dtype.kind in "iufmM"]
         scenario = (*part.parameters, *(layout.scenario or ()))
-        found = survey(
+        found = sample_partition(
             frame, replace(layout, scenario=scenario, time=(*clocks,)), (), _SAMPLED_ROWS
         )
         thin = part if found is None else replace(part, frame=found.rows[frame.columns])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, SupportsIndex
 
 from .._data.layout import ROLES, Name
-from .._errors import LayoutError, counted, listed, reporting_doubts
+from .._errors import LayoutError, counted, listed, reporting_notes
 from .names import as_list
 
 _MOST_REMARKS_OF_A_KIND = 3
@@ -77,11 +77,11 @@ class Remarks:
 @contextmanager
 def reporting_remarks() -> Iterator[Remarks]:
     """Gather remarks, and make them one warning once the work has succeeded."""
-    with reporting_doubts() as doubts:
+    with reporting_notes() as notes:
         remarks = Remarks()
         yield remarks
         for message in remarks:
-            doubts.add(message)
+            notes.add(message)
 
 
 @dataclass

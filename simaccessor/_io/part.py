@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._data import dtypes
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.grouping import group_rows
 from .._data.layout import Layout, Name, Names
 from .._errors import listed
 from .._roles import keys, vocabulary
-from .._roles.key_search import Evidence
+from .._roles.key_search import KeySearch
 from .origin import Origin
 
 
@@ -51,7 +51,7 @@ def additions(table: pd.DataFrame, standard: Collection[Name], origin: Origin) -
     added = [name for name in table.columns if name not in spoken_for]
     if not added or table.empty:
         return Additions((), (), ())
-    source = FrameTable(table[added])
+    source = FrameAdapter(table[added])
     given = {role: request.roles.get(role) for role in ("scenario", "replication")}
     declared = {
         role: tuple(name for name in request.names(role) if name in added)
@@ -64,7 +64,7 @@ def additions(table: pd.DataFrame, standard: Collection[Name], origin: Origin) -
     scenario, replication = found.scenario or (), found.replication or ()
     others = [name for name in added if name not in found.keys]
     if not request.declares("scenario"):
-        evidence = Evidence(source, group_rows(source, scenario, replication), None)
+        evidence = KeySearch(source, group_rows(source, scenario, replication), None)
         if evident := evidence.sift(n for n in others if not vocabulary.is_identifier(n))[0]:
             scenario = (*scenario, *evident)
             origin.chose(

@@ -8,11 +8,11 @@ import pandas as pd
 
 from .._data import dtypes
 from .._data.clock import clock_of
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.grouping import group_rows
 from .._data.layout import ATTRIBUTE, Layout, Name, Names, require_columns
 from .._errors import LayoutError, listed
-from .._roles.columns import per_scenario, take_inventory
+from .._roles.columns import classify_columns, per_scenario
 from .names import matching, respelt
 from .origin import Remarks, Request
 from .part import Part
@@ -96,7 +96,7 @@ def _doubt_pooling(
     frame: pd.DataFrame, layout: Layout, omitted: list[Name], remarks: Remarks
 ) -> None:
     """The caller's scenario replaces the format's, and may lack a key such as the node."""
-    keys, table = layout.scenario or (), FrameTable(frame)
+    keys, table = layout.scenario or (), FrameAdapter(frame)
     if not omitted:
         return
     scenarios = group_rows(table, keys, ())
@@ -117,19 +117,19 @@ def _responses(frame: pd.DataFrame, layout: Layout, reporters: Names) -> Names:
     taken = {*layout.keys, *layout.end_column, *(layout.factors or ())}
     certain = layout.responses or ()
     open_to_doubt = [name for name in reporters if name not in taken and name not in certain]
-    table = FrameTable(frame[[*layout.keys, *certain, *open_to_doubt]])
+    table = FrameAdapter(frame[[*layout.keys, *certain, *open_to_doubt]])
     grouping = group_rows(table, layout.scenario or (), layout.replication or ())
     for time in layout.time or ():
         grouping = grouping.by_time(clock_of(frame[time]).ticks(frame[time]))
     keys = Layout(layout.scenario, layout.replication, layout.time, factors=())
-    return take_inventory(table, grouping, keys, certain, ()).responses
+    return classify_columns(table, grouping, keys, certain, ()).responses
 
 
 def _shares_seeds(frame: pd.DataFrame, layout: Layout, seed: Name) -> bool | None:
     """Whether each replication has one seed in every scenario; unknown with one scenario."""
     if not (layout.scenario and layout.replication) or seed not in frame.columns:
         return None
-    grouping = group_rows(FrameTable(frame), layout.scenario, layout.replication)
+    grouping = group_rows(FrameAdapter(frame), layout.scenario, layout.replication)
     runs = frame[[*dict.fromkeys([*layout.replication, seed])]].iloc[grouping.first_rows]
     labels = runs.iloc[:, 0]
     if labels.is_unique or frame[seed].hasnans:

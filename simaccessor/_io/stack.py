@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import dtypes
-from .._data.frame import FrameTable
+from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names
 from .._roles import keys
 from .._stats.ragged import Array
@@ -62,7 +62,7 @@ class Stack:
             if self.request.declares(role):
                 present = [name for name in self.request.names(role) if name in names]
                 layout = layout.amended(names, **{role: present})
-        return keys.named_keys(FrameTable(self.frame), layout, ())
+        return keys.named_keys(FrameAdapter(self.frame), layout, ())
 
     def codes(self, names: Names | None) -> Array:
         return dtypes.combined_codes([self.frame[name] for name in names or ()], len(self.frame))

@@ -52,7 +52,7 @@ def errors(method: str, mapping: Array, sample: Sample, seed: int, *, paired: bo
 
 def _runs(sample: Sample, rng: np.random.Generator) -> Sample:
     starts, counts = (
-        ragged.spread(each, sample.offsets) for each in (sample.offsets[:-1], sample.counts)
+        ragged.repeat(each, sample.offsets) for each in (sample.offsets[:-1], sample.counts)
     )
     return replace(sample, values=sample.values[starts + rng.integers(counts)], labels=None)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import Doubts, counted
+from .._errors import Notes, counted
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import bootstrap, estimators
@@ -47,14 +47,14 @@ class Chooser:
     sample: Sample
     residual_sd: float
     crn: bool | None
-    doubts: Doubts
+    notes: Notes
     seed: int = 0
     """For the bootstrap."""
 
     def fit(self, cov: str, method: str | None, inference: str) -> Fit:
         chosen = self._choose(cov, method, inference)
         if chosen.method != "ols" and self.sample.is_evidently_skewed:
-            self.doubts.add(
+            self.notes.add(
                 f"The noise is skewed ({self.sample.skewness:.2f}), which ties the weights "
                 f"of {chosen.method.upper()} to the means, so its intervals cover too rarely. Use "
                 "method='ols', or transform the response; see diagnostics()."
@@ -97,7 +97,7 @@ class Chooser:
         return replace(self._fit(cov, method, inference), reason=reason)
 
     def _fallen_back(self, cov: str, method: str, inference: str, reason: str) -> Fit:
-        self.doubts.add(reason)
+        self.notes.add(reason)
         return replace(self._fit(cov, method, inference), reason=reason)
 
     def _automatic(self, method: str | None, inference: str) -> Fit:
@@ -125,7 +125,7 @@ class Chooser:
     def _read_noise(self) -> tuple[str, str]:
         if self._mostly_unreplicated:
             if self.crn:
-                self.doubts.add(
+                self.notes.add(
                     "With common random numbers and one replication, the residuals miss the noise "
                     "that scenarios share, so the intercept's interval is too narrow. Replicate."
                 )
@@ -133,7 +133,7 @@ class Chooser:
         if self.crn and self.sample.labels is not None:
             return "full", "The layout declares common random numbers"
         if self.crn:
-            self.doubts.add(f"The layout declares crn=True, but {self._noise_obstacle('full')}.")
+            self.notes.add(f"The layout declares crn=True, but {self._noise_obstacle('full')}.")
         if self._may_be_paired and self.sample.independence_pvalue() < _CORRELATED_BELOW:
             return "full", "Replications are correlated across scenarios"
         if self.sample.bartlett()[1] < _UNEQUAL_BELOW:
@@ -219,7 +219,7 @@ class Chooser:
                 raise ValueError(
                     f"inference='jackknife' is not possible: {obstacle}. Use inference='auto'."
                 )
-            self.doubts.add(
+            self.notes.add(
                 f"The errors are asymptotic, and too small: {obstacle}. Use method='ols'."
             )
             return "asymptotic", self._asymptotic("full" if paired else "diagonal", method, mapping)

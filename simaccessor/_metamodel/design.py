@@ -10,7 +10,7 @@ import patsy
 
 from .._data import dtypes
 from .._data.layout import Names, require_columns
-from .._errors import Doubts, counted, listed
+from .._errors import Notes, counted, listed
 from .._stats.ragged import Array
 from .formula import Formula
 
@@ -49,14 +49,14 @@ class Design:
         values, slack = points[self.ranges.index].astype(float), 1e-9 * (high - low)
         return (values < low - slack) | (values > high + slack)
 
-    def doubt_extrapolation(self, points: pd.DataFrame, doubts: Doubts) -> None:
+    def doubt_extrapolation(self, points: pd.DataFrame, notes: Notes) -> None:
         outside = self.outside(points)
         if outside.to_numpy().any():
             ranges = self.ranges[outside.any()].itertuples()
             tried = listed(
                 (f"{name} {low:g} to {high:g}" for name, low, high in ranges), quote=False
             )
-            doubts.add(
+            notes.add(
                 f"The prediction extrapolates at {counted(outside.any(axis=1).sum(), 'point')}: "
                 f"the design tried {tried}. Simulate there, and check with validate()."
             )

@@ -109,7 +109,7 @@ def _conover(sample: Sample) -> tuple[float, float]:
     from scipy import stats
 
     counts = sample.counts[sample.counts > 2]
-    distances = np.abs(sample.deviations[ragged.spread(sample.counts > 2, sample.offsets)])
+    distances = np.abs(sample.deviations[ragged.repeat(sample.counts > 2, sample.offsets)])
     # Rounding must not break ties.
     squares = stats.rankdata(np.round(distances / (distances.max() or 1), 9)) ** 2
     excess = ragged.sums(squares - squares.mean(), ragged.offsets_of(counts))

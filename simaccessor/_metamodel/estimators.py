@@ -155,7 +155,7 @@ def jackknife_replications(method: str, mapping: Array, sample: Sample) -> Uncer
 
 def jackknife_runs(mapping: Array, sample: Sample) -> Uncertainty:
     """Refit EWLS without each single run. One scenario changes, so each refit is an update."""
-    own = ragged.owners(sample.offsets)
+    own = ragged.segment_ids(sample.offsets)
     count, variance, deviations = sample.counts[own], sample.sd[own] ** 2, sample.deviations
     variance_left = ((count - 1) * variance - count / (count - 1) * deviations**2) / (count - 2)
     weight_ratio = (

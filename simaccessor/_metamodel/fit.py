@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.adapter import Table
-from .._errors import Doubts, check_choice
+from .._data.adapter import LogAdapter
+from .._errors import Notes, check_choice
 from .._stats import least_squares
 from . import observations
 from .choice import INFERENCES, NATURAL_METHOD, Chooser
@@ -19,8 +19,8 @@ from .several import Metamodels
 
 
 def fit(
-    table: Table,
-    doubts: Doubts,
+    table: LogAdapter,
+    notes: Notes,
     text: str,
     *,
     variables: Mapping[str, Any],
@@ -39,7 +39,7 @@ def fit(
     outputs = tuple(name for formula in formulas.values() for name in formula.outputs)
     models = {}
     for name, formula in formulas.items():
-        observed = observations.observe(observations.read(table, doubts, formula, outputs), formula)
+        observed = observations.observe(observations.read(table, notes, formula, outputs), formula)
         models[name] = Metamodel(_fitted(observed, formula, cov, method, inference, seed), level)
     return Metamodels(models) if len(models) > 1 else next(iter(models.values()))
 
@@ -67,7 +67,7 @@ def _fitted(
     response = observed.response / scale
     ols = least_squares.solve(matrix, response)
 
-    crn, doubts, firsts = observed.runs.layout.crn, observed.runs.doubts, observed.offsets[:-1]
+    crn, notes, firsts = observed.runs.layout.crn, observed.runs.notes, observed.offsets[:-1]
     labels = observations.shared_labels(
         observed, by_position=bool(crn) or cov == "full" or method == "egls"
     )
@@ -77,7 +77,7 @@ def _fitted(
     residual_dof = len(response) - matrix.shape[1]
     residual_sd = np.sqrt((ols.residuals**2).sum() / residual_dof) if residual_dof else np.nan
     if not residual_dof:
-        doubts.add(
+        notes.add(
             "The model is saturated and has one run per scenario, so it fits exactly and has no "
             "standard errors. Add replications or scenarios, or drop a term."
         )
@@ -89,7 +89,7 @@ def _fitted(
         ols=ols,
         ols_residual_sd=residual_sd,
         scale=scale,
-        chosen=Chooser(sample, residual_sd, crn, doubts, seed).fit(cov, method, inference),
+        chosen=Chooser(sample, residual_sd, crn, notes, seed).fit(cov, method, inference),
         crn=crn,
         seed=seed,
     )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import Doubts, check_probability, is_number, reporting_doubts
+from .._errors import Notes, check_probability, is_number, reporting_notes
 from .._plot.metamodels import MetamodelPlots
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
@@ -154,8 +154,8 @@ class Metamodel:
         new : DataFrame, dict, Series or Dataset
             The factors' values: a row for each point, or one point.
         """
-        with reporting_doubts() as doubts:
-            return self._predicted(new, None, 0, doubts)["estimate"].rename(None)
+        with reporting_notes() as notes:
+            return self._predicted(new, None, 0, notes)["estimate"].rename(None)
 
     def predict_ci(
         self, new: Any, *, level: float | None = None, simultaneous: bool = False
@@ -165,8 +165,8 @@ class Metamodel:
         The interval allows for noise in the coefficients, not for a wrong formula, and is not
         one for a single new run.
         """
-        with reporting_doubts() as doubts:
-            return self._predicted(new, level, int(simultaneous), doubts)
+        with reporting_notes() as notes:
+            return self._predicted(new, level, int(simultaneous), notes)
 
     def joint_tests(self) -> pd.DataFrame:
         """An F test for each ``term``, given the others, so a qualitative factor gets one line."""
@@ -187,8 +187,8 @@ class Metamodel:
         ``gain`` is the share of the half-width that weighting saves, and ``agree`` says whether
         both find the same sign, or both find none.
         """
-        with reporting_doubts() as doubts:
-            return terms.compare_estimators(self._fitted, self._level(level), doubts)
+        with reporting_notes() as notes:
+            return terms.compare_estimators(self._fitted, self._level(level), notes)
 
     def lack_of_fit(self) -> LackOfFit:
         """Test the formula against the noise that the replications show.
@@ -209,16 +209,16 @@ class Metamodel:
             ``std_error``, ``t``, ``dof``, ``p_value`` and ``rejected``. By Bonferroni's
             inequality, a true formula has any row rejected with probability ``1 - level`` or less.
         """
-        with reporting_doubts() as doubts:
-            return validation.cross_validate(self._fitted, self._level(level), doubts)
+        with reporting_notes() as notes:
+            return validation.cross_validate(self._fitted, self._level(level), notes)
 
     def validate(self, log: Any, *, level: float | None = None) -> pd.DataFrame:
         """As :meth:`cross_validate`, for a log of new runs with seeds of their own.
 
         Prepare the log as the fitted one was, warm-up included.
         """
-        with reporting_doubts() as doubts:
-            return validation.validate(self._fitted, log, self._level(level), doubts)
+        with reporting_notes() as notes:
+            return validation.validate(self._fitted, log, self._level(level), notes)
 
     def bootstrap_ci(self, *, level: float | None = None) -> pd.DataFrame:
         """Percentile intervals for R², and for cross-validation's largest ``abs(t)``.
@@ -248,15 +248,15 @@ class Metamodel:
             Measure a step against each factor's range, and not in its own unit. Use this when
             the units differ. The direction is in the factors' own units either way.
         """
-        with reporting_doubts() as doubts:
-            return optimum.steepest(self._fitted, 1, at, self.level, doubts, coded=coded)
+        with reporting_notes() as notes:
+            return optimum.steepest(self._fitted, 1, at, self.level, notes, coded=coded)
 
     def steepest_descent(
         self, *, at: Mapping[Any, Any] | None = None, coded: bool = False
     ) -> SteepestPath:
         """The opposite of :meth:`steepest_ascent`."""
-        with reporting_doubts() as doubts:
-            return optimum.steepest(self._fitted, -1, at, self.level, doubts, coded=coded)
+        with reporting_notes() as notes:
+            return optimum.steepest(self._fitted, -1, at, self.level, notes, coded=coded)
 
     def stationary_point(self, *, at: Mapping[Any, Any] | None = None) -> StationaryPoint:
         """Where the fit is flat, with its canonical analysis.
@@ -269,8 +269,8 @@ class Metamodel:
             Factors to hold, and their values. Qualitative ones, and two-level ones that only
             shift the surface, default to their first level.
         """
-        with reporting_doubts() as doubts:
-            return optimum.stationary_point(self._fitted, at, self.level, doubts)
+        with reporting_notes() as notes:
+            return optimum.stationary_point(self._fitted, at, self.level, notes)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -293,12 +293,12 @@ class Metamodel:
         return pd.DataFrame({"term": names, **intervals, **tests})
 
     def _predicted(
-        self, new: Any, level: float | None, joint_tables: int, doubts: Doubts
+        self, new: Any, level: float | None, joint_tables: int, notes: Notes
     ) -> pd.DataFrame:
         """The level holds for all rows of ``joint_tables`` such tables; with 0, for each."""
         points, design = _as_points(new), self._fitted.design
         rows = design.at(points)
-        design.doubt_extrapolation(points, doubts)
+        design.doubt_extrapolation(points, notes)
         among = max(joint_tables * len(points), 1)
         return beside(points, self._fitted.intervals(rows, self._level(level), among))
 

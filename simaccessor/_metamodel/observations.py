@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.layout import Names
 from .._data.runs import Runs
-from .._errors import Doubts, counted, listed
+from .._errors import Notes, counted, listed
 from .._roles import row_order
-from .._roles.inference import read_runs
+from .._roles.inference import to_runs
 from .._stats import least_squares, ragged
 from .._stats.moments import moments
 from .._stats.ragged import Array
@@ -32,7 +32,7 @@ class Observations:
     scenarios: pd.DataFrame
 
 
-def read(table: Table, doubts: Doubts, formula: Formula, others: Names = ()) -> Runs:
+def read(table: LogAdapter, notes: Notes, formula: Formula, others: Names = ()) -> Runs:
     """The log's runs, with the formula's outputs selected. ``others`` are outputs too."""
     stored = table.stored_layout()
     settings = (*formula.inputs, *(stored.scenario or ()))
@@ -43,14 +43,12 @@ def read(table: Table, doubts: Doubts, formula: Formula, others: Names = ()) -> 
             "Put an output of the simulation there."
         )
     named = [*outputs, *(name for name in others if name not in settings)]
-    runs = replace(
-        read_runs(table, doubts, named, regressors=formula.inputs), selected=tuple(outputs)
-    )
+    runs = replace(to_runs(table, notes, named, regressors=formula.inputs), selected=tuple(outputs))
     if runs.layout.summary == "batches" and runs.count == len(runs.scenarios):
         # One long run per scenario: its batches are the replications.
         batch = runs.layout.time
         return replace(runs.row_by_row(), layout=replace(runs.layout, replication=batch, time=()))
-    return row_order.settled(runs, outputs)
+    return row_order.resolve_rows(runs, outputs)
 
 
 def observe(runs: Runs, formula: Formula, training: pd.DataFrame | None = None) -> Observations:
@@ -62,10 +60,12 @@ def observe(runs: Runs, formula: Formula, training: pd.DataFrame | None = None) 
         )
     lacking = np.flatnonzero(~is_known & ((runs.lengths > 0) | (not runs.table.masks_rows)))
     if len(lacking):
-        runs.doubts.add(f"Left out {runs.mention(lacking)} without a value of {listed(means)}.")
+        runs.notes.add(f"Left out {runs.mention(lacking)} without a value of {listed(means)}.")
 
     used = np.flatnonzero(is_known)
-    frame = runs.scenarios.take(ragged.owners(runs.scenario_offsets)[used]).reset_index(drop=True)
+    frame = runs.scenarios.take(ragged.segment_ids(runs.scenario_offsets)[used]).reset_index(
+        drop=True
+    )
     for name, values in means.items():
         frame[name] = values[used]
     for name in formula.inputs:
@@ -78,7 +78,7 @@ def observe(runs: Runs, formula: Formula, training: pd.DataFrame | None = None) 
     offsets = np.unique(np.searchsorted(used, runs.scenario_offsets))
     sd = moments(response, offsets).sd
     if np.any(sd == 0) and not np.any(sd > 0):
-        runs.doubts.add(
+        runs.notes.add(
             "Every scenario's replications are identical, so each scenario counts once. Unless the "
             "model is deterministic, check that each replication has its own seed."
         )
@@ -102,7 +102,7 @@ def checked_matrix(observed: Observations, design: Design) -> Array:
     matrix, names = np.asarray(design.matrix), design.matrix.design_info.column_names
     for name, column in zip(names, matrix.T, strict=True):
         _check_finite(runs, used, np.isfinite(column), f"The term {name} is not finite")
-        if not np.allclose(column, ragged.spread(column[offsets[:-1]], offsets), rtol=1e-9, atol=0):
+        if not np.allclose(column, ragged.repeat(column[offsets[:-1]], offsets), rtol=1e-9, atol=0):
             raise ValueError(
                 f"The term {name} varies within a scenario. Build terms from factors alone."
             )

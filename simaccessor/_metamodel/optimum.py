@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, is_number
+from .._errors import Notes, is_number
 from .._stats.ragged import Array
 from .fitted import Fitted, beside
 from .surface import Surface
@@ -93,11 +93,11 @@ def steepest(
     sign: int,
     at: Mapping[Any, Any] | None,
     level: float,
-    doubts: Doubts,
+    notes: Notes,
     *,
     coded: bool,
 ) -> SteepestPath:
-    surface = _held_at(fitted, at, doubts)
+    surface = _held_at(fitted, at, notes)
     slopes = surface.differences(np.zeros(len(surface.names)), surface.exact_step())[0]
     found = fitted.intervals(slopes, level, among=len(slopes))
     if np.abs(found["estimate"]).max() <= _ROUNDING * fitted.scale:
@@ -105,7 +105,7 @@ def steepest(
             "The fitted surface is flat at the centre of the design. See stationary_point()."
         )
     if (np.abs(found["estimate"]) <= found["half_width"]).all():
-        doubts.add(
+        notes.add(
             "No slope is significant, so this direction may be noise. Add replications, widen the "
             "design, or fit a second-order model in case the optimum is near."
         )
@@ -117,9 +117,9 @@ def steepest(
 
 
 def stationary_point(
-    fitted: Fitted, at: Mapping[Any, Any] | None, level: float, doubts: Doubts
+    fitted: Fitted, at: Mapping[Any, Any] | None, level: float, notes: Notes
 ) -> StationaryPoint:
-    surface = _without_blocks(_held_at(fitted, at, doubts))
+    surface = _without_blocks(_held_at(fitted, at, notes))
     step, coded = surface.exact_step(), np.zeros(len(surface.names))
     for _ in range(_NEWTON_STEPS):
         slope, curvature = surface.differences(coded, step)
@@ -131,18 +131,18 @@ def stationary_point(
         # Far from a quadratic, a full step can leave the domain of a logarithm.
         coded = coded + (move if step == 1 else move / max(4 * np.abs(move).max(), 1))
         if step == 1 or np.abs(move).max() < 1e-8:
-            return _described(surface, coded, curvature, _kind(values, is_flat), level, doubts)
+            return _described(surface, coded, curvature, _kind(values, is_flat), level, notes)
     raise ValueError(
         "The fitted surface has no stationary point near the design. Follow steepest_ascent() or "
         "steepest_descent(), and fit again there."
     )
 
 
-def _held_at(fitted: Fitted, at: Mapping[Any, Any] | None, doubts: Doubts) -> Surface:
+def _held_at(fitted: Fitted, at: Mapping[Any, Any] | None, notes: Notes) -> Surface:
     surface = Surface.of(fitted, at)
     centre = surface.points(np.zeros((1, len(surface.names))))
     fitted.design.at(centre)  # Refuses a held value that the formula cannot take.
-    fitted.design.doubt_extrapolation(centre, doubts)
+    fitted.design.doubt_extrapolation(centre, notes)
     return surface
 
 
@@ -187,7 +187,7 @@ def _kind(values: Array, is_flat: Array) -> str:
 
 
 def _described(
-    surface: Surface, coded: Array, curvature: Array, kind: str, level: float, doubts: Doubts
+    surface: Surface, coded: Array, curvature: Array, kind: str, level: float, notes: Notes
 ) -> StationaryPoint:
     fitted, names = surface.fitted, surface.names
     natural = curvature @ fitted.coefficients / np.outer(surface.half_ranges, surface.half_ranges)
@@ -196,16 +196,16 @@ def _described(
     point = surface.points(coded[None])
     inside = not fitted.design.outside(point).to_numpy().any()
     if kind == "saddle":
-        doubts.add(
+        notes.add(
             "The stationary point is a saddle, not an optimum. Explore along the eigenvectors."
         )
     if kind == "ridge":
-        doubts.add(
+        notes.add(
             "The surface is a ridge: nearly flat or straight along one eigenvector, so no single "
             "point is best. Explore along that one."
         )
     if not inside:
-        doubts.add("The stationary point lies outside the ranges tried. Run a design there first.")
+        notes.add("The stationary point lies outside the ranges tried. Run a design there first.")
     return StationaryPoint(
         point=pd.Series(point[names].to_numpy(dtype=float)[0], names),
         kind=kind,

@@ -70,14 +70,14 @@ class Sample:
     @property
     def deviations(self) -> Array:
         """Of each run from its scenario's mean."""
-        return self.within.scores * ragged.spread(np.nan_to_num(self.within.sd), self.offsets)
+        return self.within.scores * ragged.repeat(np.nan_to_num(self.within.sd), self.offsets)
 
     @cached_property
     def grid(self) -> Array:
         """The deviations as scenario × replication, NaN where a run is missing."""
         assert self.labels is not None
         grid = np.full((len(self.counts), self.labels.max() + 1), np.nan)
-        grid[ragged.owners(self.offsets), self.labels] = self.deviations
+        grid[ragged.segment_ids(self.offsets), self.labels] = self.deviations
         return grid
 
     @cached_property

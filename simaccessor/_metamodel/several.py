@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import listed, reporting_doubts
+from .._errors import listed, reporting_notes
 from .model import Metamodel
 
 
@@ -57,8 +57,8 @@ class Metamodels(Mapping[str, Metamodel]):
 
     def predict(self, new: Any) -> pd.DataFrame:
         """The fitted means at new points, with a column for each response."""
-        with reporting_doubts() as doubts:
-            tables = {name: model._predicted(new, None, 0, doubts) for name, model in self.items()}
+        with reporting_notes() as notes:
+            tables = {name: model._predicted(new, None, 0, notes) for name, model in self.items()}
         return pd.DataFrame({name: table["estimate"] for name, table in tables.items()})
 
     def predict_ci(
@@ -66,9 +66,9 @@ class Metamodels(Mapping[str, Metamodel]):
     ) -> pd.DataFrame:
         """A row for each ``response`` and point, with an interval for the mean there."""
         tables = len(self) if simultaneous else 0
-        with reporting_doubts() as doubts:
+        with reporting_notes() as notes:
             return _stacked(
-                {name: model._predicted(new, level, tables, doubts) for name, model in self.items()}
+                {name: model._predicted(new, level, tables, notes) for name, model in self.items()}
             )
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from .._errors import Doubts
+from .._errors import Notes
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
 from .._stats.ragged import Array
@@ -52,12 +52,12 @@ def _wald(estimates: Array, uncertainty: Uncertainty) -> tuple[float, int, float
     return statistic, count, denominator, scipy.special.fdtrc(count, denominator, statistic), "wald"
 
 
-def compare_estimators(fitted: Fitted, level: float, doubts: Doubts) -> pd.DataFrame:
+def compare_estimators(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
     chosen, sample = fitted.chosen, fitted.sample
     weighted = chosen.method
     if weighted == "ols":
         weighted = "egls" if chosen.cov == "full" and sample.covariance_root is not None else "ewls"
-    chooser = Chooser(sample, fitted.ols_residual_sd, fitted.crn, doubts)
+    chooser = Chooser(sample, fitted.ols_residual_sd, fitted.crn, notes)
     cov = "diagonal" if chosen.cov == "iid" else chosen.cov
     table, verdicts = pd.DataFrame({"term": fitted.terms}), []
     for method in ("ols", weighted):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, counted
-from .._roles.inference import table_of
+from .._errors import Notes, counted
+from .._roles.inference import adapter_of
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
 from .._stats.moments import moments
@@ -22,17 +22,17 @@ _UNJUDGED = (
 )
 
 
-def cross_validate(fitted: Fitted, level: float, doubts: Doubts) -> pd.DataFrame:
+def cross_validate(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
     sample = fitted.sample
     require_spare_scenario(sample, "No scenario can be left out")
     errors, std_errors, dof = _left_out(fitted, sample, fitted.mapping)
     if essential := np.count_nonzero(np.isnan(errors)):
-        doubts.add(
+        notes.add(
             f"{counted(essential, 'scenario')} cannot be left out, as the others do not determine "
             "every coefficient. Add scenarios, or drop a term."
         )
     if not sample.pure_dof:
-        doubts.add(_UNJUDGED)
+        notes.add(_UNJUDGED)
     observed, scale = sample.within.mean * fitted.scale, fitted.scale
     return _judged(fitted.scenarios, observed, errors * scale, std_errors * scale, dof, level)
 
@@ -81,13 +81,13 @@ def _left_out_of_egls(sample: Sample, mapping: Array) -> tuple[Array, Array, flo
     )
 
 
-def validate(fitted: Fitted, log: Any, level: float, doubts: Doubts) -> pd.DataFrame:
+def validate(fitted: Fitted, log: Any, level: float, notes: Notes) -> pd.DataFrame:
     if not hasattr(log, "sim"):
         raise ValueError(f"validate takes a log of new runs, not a {type(log).__name__}.")
     design, sample, scale = fitted.design, fitted.sample, fitted.scale
-    table = table_of(log)
+    table = adapter_of(log)
     design.formula.require(table.names)
-    runs = observations.read(table, doubts, design.formula)
+    runs = observations.read(table, notes, design.formula)
     new = observations.observe(runs, design.formula, design.training)
     means = moments(new.response / scale, new.offsets)
     # A scenario that ran once borrows the variance of the fitted runs.
@@ -95,7 +95,7 @@ def validate(fitted: Fitted, log: Any, level: float, doubts: Doubts) -> pd.DataF
     own = np.where(has_own, means.sd, np.sqrt(sample.pure_variance)) / np.sqrt(means.counts)
     own_dof = np.where(has_own, means.counts - 1, sample.pure_dof or np.nan)
     if np.isnan(own).any():
-        doubts.add(_UNJUDGED)
+        notes.add(_UNJUDGED)
 
     predicted = fitted.intervals(design.at(new.scenarios), level)
     std_errors = np.hypot(own, np.nan_to_num(predicted["std_error"]) / scale)
@@ -143,7 +143,7 @@ def bootstrap_ci(fitted: Fitted, level: float) -> pd.DataFrame:
 
     def statistics(each: Sample, mapping: Array) -> tuple[float, float]:
         fit = each.within.mean - estimators.misfit(mapping, each)
-        rsquared = fitted.rsquared(each.values, each.values - ragged.spread(fit, each.offsets))
+        rsquared = fitted.rsquared(each.values, each.values - ragged.repeat(fit, each.offsets))
         errors, std_errors, _ = _left_out(fitted, each, mapping)
         return rsquared, np.fmax.reduce(np.abs(_studentised(errors, std_errors, each.within.mean)))
 

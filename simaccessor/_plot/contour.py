@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Doubts, listed
+from .._errors import Notes, listed
 from .._formatting import percent
 from .._labels import spelt
 from .._metamodel import optimum
@@ -95,14 +95,14 @@ def _marked(
         return None
     # Both raise where the surface has no such thing. What they would warn of is in the picture.
     with suppress(ValueError):
-        found = optimum.stationary_point(surface.fitted, at, level, Doubts())
+        found = optimum.stationary_point(surface.fitted, at, level, Notes())
         coded = (found.point - pd.Series(surface.centre, surface.names)) / surface.half_ranges
         if coded.abs().max() <= _NEAR:
             return found
     with suppress(ValueError):
         centres = zip(surface.names, surface.centre, strict=True)
         held = {name: centre for name, centre in centres if name not in names} | dict(at)
-        return optimum.steepest(surface.fitted, 1, held, level, Doubts(), coded=True)
+        return optimum.steepest(surface.fitted, 1, held, level, Notes(), coded=True)
     return None
 
 

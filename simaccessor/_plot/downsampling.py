@@ -54,7 +54,7 @@ def first_runs(runs: Runs, most: int) -> Array:
 
 def paths(runs: Runs, chosen: Array) -> pd.DataFrame:
     """The records of each chosen ``run``. A state's last value lasts until the run's end."""
-    scenarios, parts = ragged.owners(runs.scenario_offsets), []
+    scenarios, parts = ragged.segment_ids(runs.scenario_offsets), []
     for name in runs.selected:
         trace, rows = runs.located_trace(name)
         for run in chosen[trace.counts[chosen] > 0]:
@@ -69,7 +69,7 @@ def paths(runs: Runs, chosen: Array) -> pd.DataFrame:
 
 def run_means(runs: Runs) -> pd.DataFrame:
     """The ``y`` of every run."""
-    scenarios = ragged.owners(runs.scenario_offsets)
+    scenarios = ragged.segment_ids(runs.scenario_offsets)
     return _joined([_points(n, scenarios, 0, runs.trace(n).means()) for n in runs.selected])
 
 
@@ -159,7 +159,7 @@ def _longer_runs(trace: Trace, groups: Array) -> Iterator[tuple[Array, Trace, Ar
     longest = ragged.maxima(trace.extents, groups)
     for step in range(1, _CONVERGENCE_STEPS + 1):
         lengths = trace.whole(longest * step / _CONVERGENCE_STEPS)
-        yield lengths, _opening(trace, ragged.spread(lengths, groups)), groups
+        yield lengths, _opening(trace, ragged.repeat(lengths, groups)), groups
 
 
 def _opening(trace: Trace, lengths: Array) -> Trace:

@@ -185,8 +185,8 @@ def _line_with_doubts(ax: Axes, curve: pd.DataFrame, colour: Any, width: float) 
 
 
 def _doubt_key(rows: pd.DataFrame, **style: Any) -> list[tuple[Any, str]]:
-    doubts = [status for status in rows["status"].unique() if status != "ok"]
-    return [(key(color=_GREY, **style), literal(", ".join(doubts), 14))] if doubts else []
+    notes = [status for status in rows["status"].unique() if status != "ok"]
+    return [(key(color=_GREY, **style), literal(", ".join(notes), 14))] if notes else []
 
 
 def _sample_note(scenarios: int) -> str:

@@ -23,13 +23,13 @@ _STATUSES = {
 }
 
 
-def doubts(study: Study) -> list[str]:
+def notes(study: Study) -> list[str]:
     found = doubts_of(study.means)
     return found + [doubt for each in study.models for doubt in _model_doubts(each)]
 
 
 def doubts_of(means: Means) -> list[str]:
-    found, rows, cuts = list(means.script.doubts.messages), means.intervals, means.settled.cuts
+    found, rows, cuts = list(means.script.notes.messages), means.intervals, means.settled.cuts
     if cuts is not None and means.settled.reason == "found":
         is_unsettled = cuts["status"].isin(["short", "drifting"])
         if (is_unsettled & (rows["status"] == "ok")).any():

@@ -17,13 +17,13 @@ NO_PICTURES = (
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def page(study: Study, doubts: Sequence[str], title: str | None) -> str:
+def page(study: Study, notes: Sequence[str], title: str | None) -> str:
     from .. import __version__
 
     title = "Simulation report" if title is None else str(title)
     parts = {
         "Findings": [_findings(study)],
-        "Doubts": [_doubts(doubts)],
+        "Doubts": [_doubts(notes)],
         "What was read": sections.reading(study.means),
         "Warm-up": sections.warmup(study.means),
         "Intervals": sections.intervals(study.means),
@@ -68,7 +68,7 @@ def _findings(study: Study) -> Html:
     )
 
 
-def _doubts(doubts: Sequence[str]) -> Html:
-    if not doubts:
+def _doubts(notes: Sequence[str]) -> Html:
+    if not notes:
         return tag("p", "The checks found no reason for doubt.")
-    return tag("ul", (tag("li", prose(doubt)) for doubt in doubts), class_="doubts")
+    return tag("ul", (tag("li", prose(doubt)) for doubt in notes), class_="doubts")

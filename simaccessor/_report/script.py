@@ -15,8 +15,8 @@ import pandas as pd
 
 from .. import _labels
 from .._data.layout import ROLES
-from .._errors import Doubts, SimWarning
-from .._roles.inference import table_of
+from .._errors import Notes, SimWarning
+from .._roles.inference import adapter_of
 
 _LINE = 88
 # A verb's summary of its statuses. The report words those itself, from the tables.
@@ -28,13 +28,13 @@ class Script:
     """Each call is made and written down in one step, so that the two cannot differ."""
 
     lines: list[str] = field(default_factory=list)
-    doubts: Doubts = field(default_factory=Doubts)
+    notes: Notes = field(default_factory=Notes)
     """What the calls warned of, besides statuses."""
 
     @classmethod
     def about(cls, log: Any) -> Script:
         """For a log that the user brought, with the roles that were declared on it."""
-        layout = table_of(log).stored_layout()
+        layout = adapter_of(log).stored_layout()
         roles = {role: getattr(layout, role) for role in ROLES}
         roles = {
             r: list(v) if isinstance(v, tuple) else v for r, v in roles.items() if v is not None
@@ -83,7 +83,7 @@ class Script:
                 continue
             for message in re.split(r"\n(?! )", _STATUS_SUMMARY.sub("", str(each.message))):
                 if message.strip():
-                    self.doubts.add(" ".join(message.split()))
+                    self.notes.add(" ".join(message.split()))
 
 
 class Responses(list[Any]):

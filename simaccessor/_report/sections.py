@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .. import _labels
-from .._errors import Doubts, counted
+from .._errors import Notes, counted
 from .._formatting import interval_texts, number_text, percent
 from .._labels import Labels, spelt
 from .._plot import downsampling, series
 from .._plot import intervals as interval_plots
-from .._roles.inference import read_runs, table_of
+from .._roles.inference import adapter_of, to_runs
 from . import findings, markup
 from .markup import Html, picture, tag
 from .phrases import amount, moment_text, pvalue_text, several
@@ -87,7 +87,7 @@ def _moving_averages(means: Means) -> Section:
     """A run's final figures have no course to draw, so other responses take their place."""
     cuts, drawn, finals = means.settled.cuts, 0, []
     for name in dict.fromkeys([*means.featured, *means.varying]):
-        runs = read_runs(table_of(means.log), Doubts(), [name], sequential=True)
+        runs = to_runs(adapter_of(means.log), Notes(), [name], sequential=True)
         if not runs.is_state(name) and runs.trace(name).counts.max() <= 1:
             finals.append(name)
         elif drawn < len(means.featured) and downsampling.time_passes(runs):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _labels
-from .._errors import Doubts, LayoutError, check_choice
-from .._roles.inference import is_lazy, read_runs, table_of
+from .._errors import LayoutError, Notes, check_choice
+from .._roles.inference import adapter_of, is_lazy, to_runs
 from .._stats.warmup import RULES
 from .script import Responses, Script
 
@@ -61,7 +61,7 @@ def is_out_of_reach(log: Any, response: Any) -> bool:
     """Whether Dask holds the log, and it is too large to be fetched unasked."""
     try:
         if is_lazy(log):
-            read_runs(table_of(log), Doubts(), [response], sequential=True).located_trace(response)
+            to_runs(adapter_of(log), Notes(), [response], sequential=True).located_trace(response)
     except LayoutError:
         return True
     return False

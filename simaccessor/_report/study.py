@@ -12,11 +12,11 @@ import xarray as xr
 from .. import _labels
 from .._data.adapter import UNNAMED
 from .._data.layout import as_names
-from .._errors import Doubts, check_probability
+from .._errors import Notes, check_probability
 from .._labels import Labels
 from .._metamodel.lack_of_fit import LackOfFit
 from .._metamodel.model import Metamodel
-from .._roles.inference import table_of
+from .._roles.inference import adapter_of
 from .._stats.ragged import Array
 from .script import Responses, Script, source
 from .settling import Settled, settle
@@ -101,7 +101,7 @@ def estimate(log: Any, script: Script, responses: Any, *, warmup: Any, level: fl
         log = log.rename(UNNAMED)
     facts = script.call("facts", "log.sim.describe", log)
     named = facts["responses"] if responses is None else responses
-    chosen = Responses(as_names("responses", named, table_of(log).names))
+    chosen = Responses(as_names("responses", named, adapter_of(log).names))
     script.lines.append(f"responses = {source(list(chosen))}")
     settled = settle(log, script, chosen, facts, warmup)
     intervals = script.call("intervals", f"{settled.name}.sim.ci", settled.log, chosen, level=level)
@@ -131,7 +131,7 @@ def conduct(
             options = {"minimize": minimize, "level": level}
             extremes[end] = script.call_each(end, verb + "best", log, names, **options)
     # The plan's doubts repeat those of the intervals, or show in its own table.
-    quiet = replace(script, doubts=Doubts())
+    quiet = replace(script, notes=Notes())
     plan = quiet.call("plan", verb + "plan", log, names, relative=relative, level=level)
     models = []
     if formula is not None:

@@ -14,11 +14,11 @@ _LEAST_RECORDS = 10
 _STALE_GAPS = 50
 
 
-def report(runs: Runs) -> None:
+def check_roles(runs: Runs) -> None:
     if runs.ticks is not None and runs.layout.summary is None:
         _undeclared_states(runs)
         _stale_end(runs)
-        if not runs.doubts.messages:
+        if not runs.notes.messages:
             _merged_runs(runs)
 
 
@@ -33,8 +33,8 @@ def _undeclared_states(runs: Runs) -> None:
         if name not in declared and (_looks_like_state(runs, name) or _follows_state(runs, name))
     ]
     if suspects:
-        silencer = f"responses={list(runs.inventory.responses)!r}" if states else "states=[]"
-        runs.doubts.add(
+        silencer = f"responses={list(runs.columns.responses)!r}" if states else "states=[]"
+        runs.notes.add(
             f"Averaged over rows, though moving like a state on an irregular clock: "
             f"{listed(suspects)}. For the time average, use "
             f"sim.layout(states={[*(states or ()), *suspects]!r}); for a tally, "
@@ -101,7 +101,7 @@ def _stale_end(runs: Runs) -> None:
     tail, recorded = runs.ends - last, last - runs.begins
     is_stale = (tail > recorded / 4) & (tail * runs.lengths > _STALE_GAPS * recorded)
     if is_stale[runs.lengths > 0].all() and runs.lengths.max() >= _LEAST_RECORDS:
-        runs.doubts.add(
+        runs.notes.add(
             f"Every run falls silent long before end={runs.layout.end!r}, so its last state "
             "weighs heavily. After filtering or rescaling the time, declare sim.layout(end=...) "
             "again; if the runs do come to rest, use sim.layout(terminating=True)."
@@ -119,7 +119,7 @@ def _merged_runs(runs: Runs) -> None:
     falls = falls[falls > 0]
     overlap = 0 < len(falls) < len(rows) / _LEAST_RECORDS and as_written[-1] > as_written[0]
     if overlap and falls.min() > 0.4 * np.ptp(as_written):
-        runs.doubts.add(
+        runs.notes.add(
             f"The clock starts again within one run{runs.where(0, ' at ')}, and the pieces were "
             "merged in time order. If they are separate runs, label them and use "
             "sim.layout(replication=...); if not, sort the log by time."

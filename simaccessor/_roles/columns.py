@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping
 from .._data.layout import Layout, Name, Names
 from .._errors import LayoutError, listed
@@ -22,16 +22,16 @@ RUNNING_TOTAL = "clock or running total"
 
 
 @dataclass(frozen=True)
-class Inventory:
+class ColumnRoles:
     responses: Names
     factors: dict[Name, pd.Series]
     """Each factor's value in every scenario."""
     ignored: dict[Name, str]
 
 
-def take_inventory(
-    table: Table, grouping: Grouping, layout: Layout, named: Names, regressors: Names
-) -> Inventory:
+def classify_columns(
+    table: LogAdapter, grouping: Grouping, layout: Layout, named: Names, regressors: Names
+) -> ColumnRoles:
     """Sort the columns. Those ``named`` in the call are responses, and ``regressors`` factors."""
     declared = {*named, *(layout.responses or ()), *(layout.states or ())} - {*regressors}
     placed = {*layout.keys, *layout.end_column}
@@ -64,7 +64,7 @@ def take_inventory(
     if not responses:
         spare = [n for n in table.data_names if n in ignored and n not in inputs]
         responses = _last_resort(table, spare, ignored)
-    return Inventory(
+    return ColumnRoles(
         responses=tuple(responses),
         factors={n: s for n, s in settings.items() if n in inputs and s is not None},
         ignored={
@@ -75,7 +75,7 @@ def take_inventory(
     )
 
 
-def per_scenario(table: Table, grouping: Grouping, name: Name) -> pd.Series | None:
+def per_scenario(table: LogAdapter, grouping: Grouping, name: Name) -> pd.Series | None:
     """The column's one value in each scenario, blanks aside; ``None`` if it has several."""
     offsets = grouping.scenario_row_offsets
     if dtypes.codes(table.take(name, _probed_rows(grouping, offsets[1])))[1] > 1:
@@ -110,7 +110,7 @@ def _check_constant(varying: list[Name], layout: Layout) -> None:
 
 
 def _is_factor(
-    table: Table, grouping: Grouping, name: Name, setting: pd.Series, outputs: list[Name]
+    table: LogAdapter, grouping: Grouping, name: Name, setting: pd.Series, outputs: list[Name]
 ) -> bool:
     if dtypes.sorted_codes(setting)[1] < 2:
         return False
@@ -118,13 +118,13 @@ def _is_factor(
         return True
     # Blanks are padding, or a scenario without that setting. Otherwise this is a rare tally.
     blank = grouping.sorted(table.column(name).isna().to_numpy())
-    blank = blank & ragged.spread(setting.notna().to_numpy(), grouping.scenario_row_offsets)
+    blank = blank & ragged.repeat(setting.notna().to_numpy(), grouping.scenario_row_offsets)
     rows = grouping.rows(np.flatnonzero(blank))
     return all(table.take(output, rows).isna().all() for output in outputs)
 
 
 def _why_no_response(
-    table: Table, grouping: Grouping, layout: Layout, name: Name, setting: pd.Series | None
+    table: LogAdapter, grouping: Grouping, layout: Layout, name: Name, setting: pd.Series | None
 ) -> str | None:
     cells = table.cells(name)
     if vocabulary.is_identifier(name):
@@ -145,11 +145,11 @@ def _why_no_response(
     return None
 
 
-def _never_falls(table: Table, grouping: Grouping, name: Name) -> bool:
+def _never_falls(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
     def steps(values: Array, offsets: Array) -> Array:
         values, offsets = ragged.select(values, offsets, ~np.isnan(values))
         with np.errstate(invalid="ignore"):
-            return np.diff(values)[np.diff(ragged.owners(offsets)) == 0]
+            return np.diff(values)[np.diff(ragged.segment_ids(offsets)) == 0]
 
     probe = dtypes.as_floats(table.take(name, _probed_rows(grouping, grouping.offsets[1])))
     if (steps(probe, np.array([0, len(probe)])) < 0).any():
@@ -158,7 +158,7 @@ def _never_falls(table: Table, grouping: Grouping, name: Name) -> bool:
     return bool((moves > 0).sum() >= LEAST_RISES and not (moves < 0).any())
 
 
-def _climbs(table: Table, grouping: Grouping, name: Name) -> bool:
+def _climbs(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
     """Whether the longest run's last third lies wholly above its first."""
     run = np.argmax(np.diff(grouping.offsets))
     rows = grouping.rows(np.arange(grouping.offsets[run], grouping.offsets[run + 1]))
@@ -167,7 +167,7 @@ def _climbs(table: Table, grouping: Grouping, name: Name) -> bool:
     return third >= 4 and values[-third:].min() > values[:third].max()
 
 
-def _last_resort(table: Table, spare: list[Name], reasons: dict[Name, str]) -> list[Name]:
+def _last_resort(table: LogAdapter, spare: list[Name], reasons: dict[Name, str]) -> list[Name]:
     """The only numeric column left is the response, whatever it looks like."""
     numeric = [name for name in spare if dtypes.is_numeric(table.cells(name))]
     unlabelled = [name for name in numeric if reasons[name] not in ("identifier", "blank")]

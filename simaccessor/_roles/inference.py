@@ -10,17 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.clock import Clock, clock_of
-from .._data.cube import CubeTable
-from .._data.frame import FrameTable
+from .._data.cube import CubeAdapter
+from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names, as_names
 from .._data.runs import Runs
-from .._errors import Doubts, LayoutError, counted, listed
+from .._errors import LayoutError, Notes, counted, listed
 from .._stats.ragged import Array
 from . import checks, keys, vocabulary
-from .columns import RUNNING_TOTAL, per_scenario, take_inventory
+from .columns import RUNNING_TOTAL, classify_columns, per_scenario
 
 _INTERVAL_COLUMNS = {"estimate", "lower", "upper", "half_width"}
 
@@ -33,17 +33,17 @@ def is_lazy(obj: Any) -> bool:
     return hasattr(type(obj), "__dask_graph__")
 
 
-def table_of(obj: Any) -> Table:
+def adapter_of(obj: Any) -> LogAdapter:
     if is_lazy(obj):
-        from .._dask.adapter import LazyTable
+        from .._dask.adapter import LazyAdapter
 
-        return LazyTable(obj)
-    return CubeTable(obj) if isinstance(obj, xr.Dataset | xr.DataArray) else FrameTable(obj)
+        return LazyAdapter(obj)
+    return CubeAdapter(obj) if isinstance(obj, xr.Dataset | xr.DataArray) else FrameAdapter(obj)
 
 
-def read_runs(
-    table: Table,
-    doubts: Doubts,
+def to_runs(
+    table: LogAdapter,
+    notes: Notes,
     responses: Any = None,
     *,
     sequential: bool = False,
@@ -55,16 +55,16 @@ def read_runs(
     formula's variables: with them, a log without a scenario gets one instead of an error.
     """
     if (as_runs := getattr(table, "as_runs", None)) is not None:
-        return as_runs(doubts, responses, sequential, regressors)
-    runs = find_runs(table, doubts, responses, sequential=sequential, regressors=regressors)
-    checks.report(runs)
+        return as_runs(notes, responses, sequential, regressors)
+    runs = find_runs(table, notes, responses, sequential=sequential, regressors=regressors)
+    checks.check_roles(runs)
     if runs.rows_are_ambiguous and responses is None:
         _doubt_sorted_responses(runs)
     return runs
 
 
 def find_runs(
-    table: Table, doubts: Doubts, responses: Any, *, sequential: bool, regressors: Names | None
+    table: LogAdapter, notes: Notes, responses: Any, *, sequential: bool, regressors: Names | None
 ) -> Runs:
     """The part of :func:`read_runs` for which a few telling rows of each run are enough."""
     stored = table.stored_layout().checked(table.names)
@@ -81,13 +81,13 @@ def find_runs(
     clock, ticks = read_clock(table, layout)
 
     if layout.scenario is None:
-        layout = keys.with_scenario(table, layout, grouping, ticks, named, regressors, doubts)
+        layout = keys.with_scenario(table, layout, grouping, ticks, named, regressors, notes)
         if layout.scenario:
             table = table.arranged(layout, named)
             grouping = group_rows(table, layout.scenario, layout.replication or ())
             clock, ticks = read_clock(table, layout)
     elif layout.scenario and layout.summary is None:
-        keys.doubt_missing_keys(table, layout, grouping, ticks, named, doubts)
+        keys.doubt_missing_keys(table, layout, grouping, ticks, named, notes)
     table.check_covered(layout)
 
     unplaced = unplaced_rows(table, layout, ticks)
@@ -101,7 +101,7 @@ def find_runs(
         layout, clock, ticks = replace(layout, time=()), Clock(), None
     if ticks is not None:
         grouping = grouping.by_time(ticks)
-    inventory = take_inventory(table, grouping, layout, named, regressors or ())
+    inventory = classify_columns(table, grouping, layout, named, regressors or ())
     if not inventory.responses:
         found = listed((f"{n!r} ({why})" for n, why in inventory.ignored.items()), quote=False)
         raise LayoutError(
@@ -113,11 +113,11 @@ def find_runs(
     if sequential and not (layout.replication or layout.time):
         layout = replace(layout, sequential=True)
     return Runs(
-        table, layout, grouping, inventory, named or inventory.responses, clock, ticks, doubts
+        table, layout, grouping, inventory, named or inventory.responses, clock, ticks, notes
     )
 
 
-def _check_is_log(table: Table, layout: Layout, named: Names, *, wants_none: bool) -> None:
+def _check_is_log(table: LogAdapter, layout: Layout, named: Names, *, wants_none: bool) -> None:
     if not table.size or not table.data_names:
         raise LayoutError(
             f"The log is empty: it has no {'columns' if table.size else 'rows'}. Check the file "
@@ -152,7 +152,7 @@ def _check_regressors(layout: Layout, regressors: Names) -> None:
         )
 
 
-def _is_outcome(table: Table, layout: Layout, grouping: Grouping) -> bool:
+def _is_outcome(table: LogAdapter, layout: Layout, grouping: Grouping) -> bool:
     """With one row per run, a time that differs between replications is how long each took."""
     name = (layout.time or ())[0]
     one_row_each = layout.replication and len(grouping.offsets) > grouping.offsets[-1]
@@ -161,23 +161,23 @@ def _is_outcome(table: Table, layout: Layout, grouping: Grouping) -> bool:
 
 
 def _doubt_sorted_responses(runs: Runs) -> None:
-    ignored = runs.inventory.ignored
+    ignored = runs.columns.ignored
     rising = [n for n in ignored if ignored[n] == RUNNING_TOTAL and not vocabulary.may_be_clock(n)]
     if rising:
-        runs.doubts.add(
+        runs.notes.add(
             f"Left out as running totals, since they never fall: {listed(rising)}. If the rows are "
             "only sorted that way, restore their order, and name the responses."
         )
 
 
-def read_clock(table: Table, layout: Layout) -> tuple[Clock, Array | None]:
+def read_clock(table: LogAdapter, layout: Layout) -> tuple[Clock, Array | None]:
     if not layout.time:
         return Clock(), None
     clock = clock_of(table.cells(layout.time[0]))
     return clock, clock.ticks(table.column(layout.time[0]))
 
 
-def unplaced_rows(table: Table, layout: Layout, ticks: Array | None) -> dict[Name, Array]:
+def unplaced_rows(table: LogAdapter, layout: Layout, ticks: Array | None) -> dict[Name, Array]:
     """The rows that lack a replication or a time, by the column that they lack."""
     unplaced = {
         name: table.column(name).isna().to_numpy()
@@ -190,7 +190,7 @@ def unplaced_rows(table: Table, layout: Layout, ticks: Array | None) -> dict[Nam
     return unplaced
 
 
-def _check_placed(table: Table, unplaced: dict[Name, Array], responses: Names) -> None:
+def _check_placed(table: LogAdapter, unplaced: dict[Name, Array], responses: Names) -> None:
     for key, blank in unplaced.items():
         rows = np.flatnonzero(blank)
         records = [table.take(n, rows).notna() for n in responses if table.varies_along_runs(n)]

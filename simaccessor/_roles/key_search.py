@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping
 from .._data.layout import Name
 from .._stats import ragged
@@ -22,10 +22,10 @@ _LEAST_COUNTER_VALUES = 30
 _MOST_BLOCKS = 20
 
 
-class Evidence:
+class KeySearch:
     """Judges columns against the rows' replication labels, in the order they were written."""
 
-    def __init__(self, table: Table, by_label: Grouping, ticks: Array | None) -> None:
+    def __init__(self, table: LogAdapter, by_label: Grouping, ticks: Array | None) -> None:
         self._table, self._by_label, self._ticks = table, by_label, ticks
         self._label_count = len(by_label.offsets) - 1
 
@@ -114,7 +114,7 @@ class Evidence:
 
     @cached_property
     def _labels(self) -> Array:
-        return ragged.owners(self._by_label.offsets)
+        return ragged.segment_ids(self._by_label.offsets)
 
     def _cells(self, values: Array, count: int) -> Array | None:
         """The number of rows under each label and value, unless most would be empty."""
@@ -168,7 +168,7 @@ class Evidence:
         assert self._ticks is not None
         ticks, offsets = self._by_label.sorted(self._ticks), self._by_label.offsets
         cell = self._labels * cells.shape[1] + values
-        is_first = ticks == ragged.spread(ragged.minima(ticks, offsets), offsets)
+        is_first = ticks == ragged.repeat(ragged.minima(ticks, offsets), offsets)
         at_start = np.bincount(cell[is_first], minlength=cells.size)
         if not np.array_equal(at_start > 0, cells.ravel() > 0):
             return False

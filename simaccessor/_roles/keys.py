@@ -5,25 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from .._data import dtypes
-from .._data.adapter import Table
+from .._data.adapter import LogAdapter
 from .._data.clock import clock_of
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names
-from .._errors import Doubts, LayoutError, listed
+from .._errors import LayoutError, Notes, listed
 from .._stats.ragged import Array
 from . import vocabulary
-from .key_search import Evidence
+from .key_search import KeySearch
 
 _MOST_TIMES_AS_LEVELS = 20
 
 
-def _unclaimed(table: Table, layout: Layout, spoken_for: Names) -> list[Name]:
+def _unclaimed(table: LogAdapter, layout: Layout, spoken_for: Names) -> list[Name]:
     declared = (*(layout.responses or ()), *(layout.states or ()), *(layout.factors or ()))
     taken = {*layout.keys, *layout.end_column, *declared, *spoken_for}
     return [name for name in table.names if name not in taken]
 
 
-def named_keys(table: Table, layout: Layout, spoken_for: Names) -> Layout:
+def named_keys(table: LogAdapter, layout: Layout, spoken_for: Names) -> Layout:
     """Fill in the scenario, replication and time that the columns' names give away."""
 
     def find(role: str, spellings: tuple[str, ...], least_values: int) -> Names | None:
@@ -54,7 +54,7 @@ def named_keys(table: Table, layout: Layout, spoken_for: Names) -> Layout:
     return layout
 
 
-def _has_values(table: Table, name: Name, least: int) -> bool:
+def _has_values(table: LogAdapter, name: Name, least: int) -> bool:
     if not table.is_loaded(name):
         return True
     opening = table.take(name, np.arange(min(table.size, 64)))
@@ -62,7 +62,7 @@ def _has_values(table: Table, name: Name, least: int) -> bool:
 
 
 def possible_time(
-    table: Table, layout: Layout, grouping: Grouping, named: Names, regressors: Names | None
+    table: LogAdapter, layout: Layout, grouping: Grouping, named: Names, regressors: Names | None
 ) -> Names | None:
     """A column such as ``day``, or the only one of dates, if it orders the rows of each run."""
     names = _unclaimed(table, layout, (*named, *(regressors or ())))
@@ -85,7 +85,7 @@ def possible_time(
     return (name,) if rises and (ordered is grouping or never_recurs) else None
 
 
-def _possible_keys(table: Table, layout: Layout, named: Names) -> list[Name]:
+def _possible_keys(table: LogAdapter, layout: Layout, named: Names) -> list[Name]:
     names = [n for n in _unclaimed(table, layout, named) if table.expanded((n,)) == (n,)]
     numeric = [n for n in names if n in table.data_names and dtypes.is_numeric(table.cells(n))]
     has_response = named or layout.responses or layout.states
@@ -94,16 +94,16 @@ def _possible_keys(table: Table, layout: Layout, named: Names) -> list[Name]:
 
 
 def with_scenario(
-    table: Table,
+    table: LogAdapter,
     layout: Layout,
     by_label: Grouping,
     ticks: Array | None,
     named: Names,
     regressors: Names | None,
-    doubts: Doubts,
+    notes: Notes,
 ) -> Layout:
     """Raise if a column separates configurations; for a formula, make it a key instead."""
-    certain, possible = Evidence(table, by_label, ticks).sift(_possible_keys(table, layout, named))
+    certain, possible = KeySearch(table, by_label, ticks).sift(_possible_keys(table, layout, named))
     if regressors is None:
         if keys := _sufficient(table, certain) or possible:
             raise LayoutError(
@@ -114,23 +114,23 @@ def with_scenario(
             )
         return layout
     if layout.replication and ticks is not None:
-        evident = Evidence(table, by_label, ticks).sift(regressors)[0]
+        evident = KeySearch(table, by_label, ticks).sift(regressors)[0]
         runs = group_rows(table, (*evident, *certain), layout.replication)
-        if outputs := Evidence(table, runs, ticks).changing_along_runs(regressors):
+        if outputs := KeySearch(table, runs, ticks).changing_along_runs(regressors):
             raise LayoutError(
                 f"{listed(outputs)} varies within a run, so it is no factor. A formula's right "
                 "side takes inputs that are constant within each scenario."
             )
     clocks = [name for name in regressors if vocabulary.plain(name) in ("time", "step", "tick")]
     if clocks and _has_values(table, clocks[0], _MOST_TIMES_AS_LEVELS):
-        doubts.add(
+        notes.add(
             f"The formula makes each {clocks[0]!r} a scenario of its own. If that is the runs' "
             "clock, the errors ignore their autocorrelation: leave it out. If it is a factor, "
             "declare it with sim.layout(scenario=...)."
         )
     keys = _sufficient(table, certain, regressors)
     if pooled := [name for name in possible if name not in keys]:
-        doubts.add(
+        notes.add(
             f"Rows that differ in {listed(pooled)} were pooled. Say whether that is right with "
             f"sim.layout(scenario={keys!r}) or sim.layout(scenario={keys + pooled!r})."
         )
@@ -146,7 +146,7 @@ def _reshaping(keys: list[Name]) -> str:
     return ""
 
 
-def _sufficient(table: Table, candidates: list[Name], given: Names = ()) -> list[Name]:
+def _sufficient(table: LogAdapter, candidates: list[Name], given: Names = ()) -> list[Name]:
     """The given keys, and each candidate that those before it do not determine."""
     keys = list(given)
     if not any(name not in given for name in candidates):
@@ -160,16 +160,16 @@ def _sufficient(table: Table, candidates: list[Name], given: Names = ()) -> list
 
 
 def doubt_missing_keys(
-    table: Table,
+    table: LogAdapter,
     layout: Layout,
     grouping: Grouping,
     ticks: Array | None,
     named: Names,
-    doubts: Doubts,
+    notes: Notes,
 ) -> None:
     names = _possible_keys(table, layout, named)
-    if names and (keys := Evidence(table, grouping, ticks).splitting_runs(names)):
-        doubts.add(
+    if names and (keys := KeySearch(table, grouping, ticks).splitting_runs(names)):
+        notes.add(
             f"Each value of {listed(keys)} seems to mark runs of its own, but they were pooled. "
             f"Keep them apart with sim.layout(scenario={[*(layout.scenario or ()), *keys]!r}), or "
             "declare the column as replication= or time=, or drop it."

@@ -22,13 +22,13 @@ def is_serially_correlated(trace: Trace) -> bool:
     return 2 * scipy.special.ndtr(-abs(score)) < _SIGNIFICANCE
 
 
-def settled(runs: Runs, names: Iterable[Name], *derived: Trace) -> Runs:
+def resolve_rows(runs: Runs, names: Iterable[Name], *derived: Trace) -> Runs:
     """The reading that these responses, and any series derived from them, support."""
     if not runs.rows_are_ambiguous:
         return runs
     if not any(map(is_serially_correlated, chain(map(runs.trace, names), derived))):
         return runs.row_by_row()
-    runs.doubts.add(
+    runs.notes.add(
         "The rows are serially correlated, so they were read as one run, not as replications. "
         "Name the clock with sim.layout(time=...) or start with sim.warmup(); if the rows are "
         "replications, name them with sim.layout(replication=...)."

@@ -16,7 +16,7 @@ def supported_counts(trace: Trace, groups: Array) -> Array:
     """How many nearly independent batches each group's runs hold; NaN if none can be told."""
     usable, groups = ragged.select(np.arange(groups[-1]), groups, trace.counts > 1)
     judged, groups = ragged.select(usable, groups, ragged.positions(groups) < _JUDGED_RUNS)
-    found = one_run.diagnose(trace.take(judged))
+    found = one_run.diagnose_runs(trace.take(judged))
     varies = found.std_error > 0
     # Averaging the batches' lengths keeps one run that happens to look calm from setting them.
     lengths = ragged.sums(np.where(varies, 1 / found.batches, 0), groups)
@@ -32,7 +32,7 @@ def supported_counts(trace: Trace, groups: Array) -> Array:
 
 def feasible_counts(counts: Array, trace: Trace, groups: Array) -> Array:
     """The groups' counts for each run, lowered where it has too few records."""
-    counts = ragged.spread(np.where(np.isnan(counts), REVEALING_COUNT, counts), groups)
+    counts = ragged.repeat(np.where(np.isnan(counts), REVEALING_COUNT, counts), groups)
     return np.minimum(counts, trace.counts).astype(np.int64)
 
 
@@ -51,4 +51,4 @@ def by_size(trace: Trace, size: float) -> tuple[Array, Array]:
 def _last_batches(trace: Trace, widths: Array, counts: Array) -> tuple[Array, Array]:
     rest = trace.after(np.maximum(trace.extents - widths * counts, 0))
     means, offsets = rest.block_means(widths, counts)
-    return snapped(means, ragged.spread(rest.last(), offsets)), offsets
+    return snapped(means, ragged.repeat(rest.last(), offsets)), offsets

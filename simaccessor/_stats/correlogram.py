@@ -18,7 +18,7 @@ def lagged_products(rows: Array, lags: int) -> Array:
 
 def autocorrelations(values: Array, offsets: Array, groups: Array, lags: int) -> Array:
     """A row for each group of runs: its correlations about its mean. NaN if it is constant."""
-    scores, owners = moments(values, offsets[groups]).scores, ragged.owners(groups)
+    scores, owners = moments(values, offsets[groups]).scores, ragged.segment_ids(groups)
     products = np.zeros((len(groups) - 1, lags + 1))
     for runs, rows in ragged.by_length(scores, offsets, least=1):
         reach = min(lags, rows.shape[1] - 1)
@@ -34,7 +34,7 @@ def standard_errors(correlations: Array, counts: Array | int) -> Array:
     return np.sqrt(ragged.divide(np.maximum(2 * earlier - 1, 0), np.reshape(counts, (-1, 1))))
 
 
-def memory_spans(correlations: Array, counts: Array | int) -> Array:
+def correlation_lengths(correlations: Array, counts: Array | int) -> Array:
     """The last lag that is not negligible, before a silence longer than itself."""
     noise = 2.5 * standard_errors(correlations, counts)[:, 1:]
     # A long memory inflates its own standard errors until it would hide behind them.

@@ -32,7 +32,7 @@ class Alternatives:
     """A number for each of those, equal where they may share random numbers."""
 
     def only(self, kept: Array) -> Alternatives:
-        sample, values = self.sample, ragged.spread(kept, self.sample.offsets)
+        sample, values = self.sample, ragged.repeat(kept, self.sample.offsets)
         offsets = ragged.offsets_of(sample.counts[kept])
         return Alternatives(
             picked(self.estimates, kept),
@@ -54,7 +54,7 @@ class Alternatives:
         labels = np.arange(len(self.sample.scores)) if self.labels is None else self.labels
         is_shared = np.bincount(labels)[labels] > 1
         shared, columns = np.unique(labels[is_shared], return_inverse=True)
-        cells = ragged.owners(self.sample.offsets)[is_shared], columns
+        cells = ragged.segment_ids(self.sample.offsets)[is_shared], columns
         scores, filled = np.zeros((2, len(self.sample.mean), len(shared)))
         scores[cells], filled[cells] = np.nan_to_num(self.sample.scores[is_shared]), 1
         return scores, filled

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import ragged
 from .ragged import Array
-from .source import AtHand
+from .source import LocalRunData
 from .trace import Trace
 
 _SKETCHED = 256
@@ -23,7 +23,7 @@ class Distribution(Protocol):
 
 
 def distribution(trace: Trace, groups: Array) -> Distribution:
-    if isinstance(trace.source, AtHand):
+    if isinstance(trace.source, LocalRunData):
         return Sorted.of(trace, groups)
     return _Sketched.of(trace, groups)
 
@@ -90,7 +90,7 @@ class _Sketched:
 
     @classmethod
     def of(cls, trace: Trace, groups: Array) -> "_Sketched":
-        (values, offsets), (weights, _) = trace.source.ask(_sketch, ragged.owners(groups))
+        (values, offsets), (weights, _) = trace.source.collect(_sketch, ragged.segment_ids(groups))
         return cls(trace, groups, Sorted.weighted(values, weights, offsets[groups]))
 
     def quantiles(self, probabilities: Array) -> Array:
@@ -98,8 +98,8 @@ class _Sketched:
         lower = self.sketch.quantiles(probabilities - margin)
         lower[probabilities <= margin] = -np.inf
         upper = self.sketch.quantiles(probabilities + 1e-9)
-        (values, offsets), (weights, _) = self.trace.source.ask(
-            _within, ragged.spread(lower, groups), ragged.spread(upper, groups)
+        (values, offsets), (weights, _) = self.trace.source.collect(
+            _within, ragged.repeat(lower, groups), ragged.repeat(upper, groups)
         )
         return Sorted.weighted(values, weights, offsets[groups]).quantiles(probabilities)
 
@@ -121,7 +121,7 @@ def _within(trace: Trace, lower: Array, upper: Array) -> list[tuple[Array, Array
     """Each run's values and their weights, with those beyond the bracket lumped at infinity."""
     records, offsets = trace.records()
     values, weights = trace.values[records], _weights(trace)
-    spread = partial(ragged.spread, offsets=offsets)
+    spread = partial(ragged.repeat, offsets=offsets)
     below, above = values < spread(lower), values > spread(upper)
     # A queue's many zeros would fill the bracket, so its ends are lumped too.
     at_lower = values == spread(lower)

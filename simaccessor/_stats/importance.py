@@ -20,7 +20,7 @@ class Weighting:
 
     crude_error: Array
     """The standard error that as many draws from the original distribution would have."""
-    effective: Array
+    effective_size: Array
     """How many equal terms the weighted sum is worth."""
     is_dominated: Array
     are_too_large: Array
@@ -31,13 +31,13 @@ def assess(values: Array, weights: Array, offsets: Array) -> Weighting:
     """Judge the products, not the weights: a rare event's largest weights multiply zeros."""
     terms, ratios = moments(values * weights, offsets), moments(weights, offsets)
     variance = _crude_variance(values, weights, terms.mean, ratios)
-    effective = _effective_count(np.abs(values * weights), offsets)
-    is_few = effective < _FEW_FOR_THE_MEAN
+    effective_size = _effective_count(np.abs(values * weights), offsets)
+    is_few = effective_size < _FEW_FOR_THE_MEAN
     is_few |= _effective_count(terms.scores**2, offsets) < _FEW_FOR_THE_VARIANCE
     return Weighting(
         crude_error=np.sqrt(ragged.divide(variance, np.maximum(terms.counts - 1, 0))),
-        effective=effective,
-        is_dominated=is_few & (effective < terms.counts / 2) & (terms.sd > 0),
+        effective_size=effective_size,
+        is_dominated=is_few & (effective_size < terms.counts / 2) & (terms.sd > 0),
         are_too_large=ratios.mean - _STANDARD_ERRORS * ratios.std_error > _IMPLAUSIBLE_MEAN,
     )
 
@@ -48,7 +48,7 @@ def _crude_variance(values: Array, weights: Array, mean: Array, ratios: Moments)
     The mean of w·y² less the squared mean drowns in the weights' noise where the mean dwarfs the
     spread. The mean of w·(y − mean)² does not, but holds only if the weights average 1.
     """
-    centre = ragged.spread(mean, ratios.offsets)
+    centre = ragged.repeat(mean, ratios.offsets)
     raw = moments(weights * values * (values - 2 * centre) + centre**2, ratios.offsets)
     centred = moments(weights * (values - centre) ** 2, ratios.offsets)
     average_one = np.abs(ratios.mean - 1) <= _STANDARD_ERRORS * ratios.std_error
@@ -58,5 +58,5 @@ def _crude_variance(values: Array, weights: Array, mean: Array, ratios: Moments)
 
 def _effective_count(sizes: Array, offsets: Array) -> Array:
     """Kish's (Σx)²/Σx²; zero where all are."""
-    shares = ragged.divide(sizes, ragged.spread(ragged.sums(sizes, offsets), offsets))
+    shares = ragged.divide(sizes, ragged.repeat(ragged.sums(sizes, offsets), offsets))
     return np.nan_to_num(ragged.divide(1.0, ragged.sums(shares**2, offsets)), posinf=0)

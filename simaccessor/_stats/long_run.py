@@ -19,7 +19,7 @@ _BATCHES_CORRELATED_ABOVE = 1.645
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class BlockMeans:
     """Rows of equal length, each with mean 0 and variance 1, or all zero."""
 
     scores: Array
@@ -37,25 +37,25 @@ class Blocks:
         return np.einsum("ij,ij->i", self.scores[:, 1:], self.scores[:, :-1]) / (self.length - 1)
 
     @cached_property
-    def effective(self) -> Array:
+    def effective_size(self) -> Array:
         """How many independent values each row is worth.
 
         The slow waves reveal correlation under fast noise, which the lag-1 autocorrelation
         misses; the worse of the two counts.
         """
         slow = self.powers[:, : serial.SLOW_WAVES].mean(axis=1)
-        return self.length / np.maximum(serial.memory(self.lag_one), slow)
+        return self.length / np.maximum(serial.autocorrelation_time(self.lag_one), slow)
 
     @cached_property
     def waves(self) -> Array:
         """How many of the slowest cosines share the spectrum's height at zero."""
-        waves = np.maximum(0.42 * self.effective ** (2 / 3), 5)
+        waves = np.maximum(0.42 * self.effective_size ** (2 / 3), 5)
         return np.minimum(waves, self.powers.shape[1]).astype(int)
 
     @cached_property
     def batches(self) -> Array:
         """How many batches each row supports; halved while von Neumann's test rejects them."""
-        counts = np.clip(1 + 0.3 * self.effective ** (2 / 3), _LEAST_BATCHES, MOST_BATCHES)
+        counts = np.clip(1 + 0.3 * self.effective_size ** (2 / 3), _LEAST_BATCHES, MOST_BATCHES)
         counts = np.minimum(counts, self.length).astype(int)
         for count in range(counts.max(), _LEAST_BATCHES, -1):
             rows = np.flatnonzero(counts == count)
@@ -67,7 +67,7 @@ class Blocks:
         return counts
 
 
-Estimator = Callable[[Blocks], tuple[Array, Array]]
+Estimator = Callable[[BlockMeans], tuple[Array, Array]]
 
 
 def batched(rows: Array, count: int) -> Array:
@@ -75,12 +75,12 @@ def batched(rows: Array, count: int) -> Array:
     return rows[:, rows.shape[1] % count :].reshape(len(rows), count, -1)
 
 
-def cosine(blocks: Blocks) -> tuple[Array, Array]:
+def cosine(blocks: BlockMeans) -> tuple[Array, Array]:
     """The mean power of the slowest cosine waves."""
     return serial.mean_of_first(blocks.powers, blocks.waves) / blocks.length, blocks.waves
 
 
-def spectral(blocks: Blocks) -> tuple[Array, Array]:
+def spectral(blocks: BlockMeans) -> tuple[Array, Array]:
     """The autocovariances under Parzen's window, as wide as gives the cosines' dof."""
     length = blocks.length
     span = np.minimum(1.854 * length / (blocks.waves + 1), length)
@@ -93,7 +93,7 @@ def spectral(blocks: Blocks) -> tuple[Array, Array]:
     return np.maximum(total, 0) / (1 - lost) / length, blocks.waves
 
 
-def autoregressive(blocks: Blocks) -> tuple[Array, Array]:
+def autoregressive(blocks: BlockMeans) -> tuple[Array, Array]:
     """The spectrum at zero of a Yule-Walker fit, with its order chosen by AIC."""
     length = blocks.length
     most = min(length - 2, int(10 * np.log10(length)))
@@ -118,9 +118,9 @@ def autoregressive(blocks: Blocks) -> tuple[Array, Array]:
 
 
 def _by_batch_count(
-    counts: Callable[[Blocks], Array], formula: Callable[[Array, int], tuple[Array, float]]
+    counts: Callable[[BlockMeans], Array], formula: Callable[[Array, int], tuple[Array, float]]
 ) -> Estimator:
-    def estimator(blocks: Blocks) -> tuple[Array, Array]:
+    def estimator(blocks: BlockMeans) -> tuple[Array, Array]:
         chosen, (variance, dof) = counts(blocks), np.empty((2, len(blocks.scores)))
         for count in np.unique(chosen):
             variance[chosen == count], dof[chosen == count] = formula(

@@ -26,14 +26,16 @@ def lone_runs(trace: Trace, groups: Array) -> tuple[Array, Array]:
     """The groups in which just one run has records, and those runs."""
     has_records = trace.counts > 0
     is_lone = ragged.sums(has_records, groups) == 1
-    return np.flatnonzero(is_lone), np.flatnonzero(has_records & ragged.spread(is_lone, groups))
+    return np.flatnonzero(is_lone), np.flatnonzero(has_records & ragged.repeat(is_lone, groups))
 
 
 def across_runs(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
     """Student's t on the run means."""
     sample = run_means(trace, groups)
     check = not terminating and sample.counts.max() > 1
-    return student(sample, drifting=replicated.diagnose(trace, groups)[0] if check else False)
+    return student(
+        sample, drifting=replicated.diagnose_replications(trace, groups)[0] if check else False
+    )
 
 
 def within_runs(
@@ -42,18 +44,20 @@ def within_runs(
     """The mean of the run means, with a standard error that each run estimates for itself."""
     runs, groups = ragged.select(np.arange(groups[-1]), groups, trace.counts > 0)
     trace, counts = trace.take(runs), np.diff(groups)
-    found, sample = one_run.diagnose(trace, estimator), run_means(trace, groups)
+    found, sample = one_run.diagnose_runs(trace, estimator), run_means(trace, groups)
     total = ragged.reduce_ranges(np.hypot, found.std_error, groups[:-1], groups[1:], np.nan)
-    shares = ragged.divide(found.std_error, ragged.spread(total, groups))
-    shares = np.where(found.std_error == 0, ragged.spread(total == 0, groups), shares)
+    shares = ragged.divide(found.std_error, ragged.repeat(total, groups))
+    shares = np.where(found.std_error == 0, ragged.repeat(total == 0, groups), shares)
     dof = ragged.divide(1.0, ragged.sums(shares**4 / found.dof, groups))
     std_error = ragged.divide(total, counts)
 
     drifting = ragged.sums(found.drifting, groups) > 0
     if counts.max() > 1:
-        drifting = np.where(counts > 1, replicated.diagnose(trace, groups)[0], drifting)
-    effective = ragged.divide(counts, ragged.sums(1 / found.effective, groups))
-    short = (effective < one_run.SHORT_BELOW) | drifting | _runs_differ(sample, std_error, dof)
+        drifting = np.where(
+            counts > 1, replicated.diagnose_replications(trace, groups)[0], drifting
+        )
+    effective_size = ragged.divide(counts, ragged.sums(1 / found.effective_size, groups))
+    short = (effective_size < one_run.SHORT_BELOW) | drifting | _runs_differ(sample, std_error, dof)
     return Estimates(
         estimate=sample.mean,
         std_error=std_error,
@@ -88,7 +92,7 @@ def on_batch_means(batches: Trace, groups: Array, *, terminating: bool) -> Estim
     correlated = serial.von_neumann(each_run, groups, least=5) > _CORRELATED_ABOVE
 
     dof = np.maximum(each_run.counts - 1, 0)
-    relative_sd = np.nan_to_num(ragged.divide(each_run.sd, ragged.spread(pooled.sd, groups)))
+    relative_sd = np.nan_to_num(ragged.divide(each_run.sd, ragged.repeat(pooled.sd, groups)))
     within = ragged.divide(ragged.sums(dof * relative_sd**2, groups), ragged.sums(dof, groups))
     std_error = np.sqrt(within) * pooled.std_error
     across = run_means(batches, groups)
@@ -114,10 +118,10 @@ def batched(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
 def drifts(trace: Trace, groups: Array) -> tuple[Array, Array]:
     """Whether each group lacks a steady state, and the effective sample size of its runs."""
     lone_groups, runs = lone_runs(trace, groups)
-    drifting, effective = replicated.diagnose(trace, groups)
-    found = one_run.diagnose(trace.take(runs))
-    drifting[lone_groups], effective[lone_groups] = found.drifting, found.effective
-    return drifting, effective
+    drifting, effective_size = replicated.diagnose_replications(trace, groups)
+    found = one_run.diagnose_runs(trace.take(runs))
+    drifting[lone_groups], effective_size[lone_groups] = found.drifting, found.effective_size
+    return drifting, effective_size
 
 
 def _runs_differ(means: Moments, std_error: Array, dof: Array) -> Array:

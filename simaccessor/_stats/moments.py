@@ -40,17 +40,17 @@ def moments(values: Array, offsets: Array) -> Moments:
     """Standardise each sequence. ``sd`` divides by n − 1, and is NaN below two values."""
     counts = np.diff(offsets)
     first = ragged.pick(values, offsets[:-1], counts > 0)
-    deviations = values - ragged.spread(first, offsets)
+    deviations = values - ragged.repeat(first, offsets)
     shift = ragged.means(deviations, offsets)
-    deviations -= ragged.spread(shift, offsets)
+    deviations -= ragged.repeat(shift, offsets)
     mean = first + shift
 
     # Squares of the raw deviations could underflow or overflow.
     reach = ragged.maxima(np.abs(deviations), offsets)
     varies = reach > ROUNDING * np.abs(mean)
-    deviations /= ragged.spread(np.where(varies, reach, np.inf), offsets)
+    deviations /= ragged.repeat(np.where(varies, reach, np.inf), offsets)
     unit_sd = np.sqrt(ragged.divide(ragged.sums(deviations**2, offsets), np.maximum(counts - 1, 0)))
-    deviations /= ragged.spread(np.where(varies, unit_sd, 1.0), offsets)
+    deviations /= ragged.repeat(np.where(varies, unit_sd, 1.0), offsets)
     return Moments(mean, unit_sd * reach, deviations, offsets)
 
 

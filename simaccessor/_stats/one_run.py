@@ -8,7 +8,7 @@ import numpy as np
 
 from . import long_run, ragged, serial
 from .intervals import bounded_skewness, t_pvalue
-from .long_run import Blocks, Estimator
+from .long_run import BlockMeans, Estimator
 from .moments import moments
 from .ragged import Array
 from .trace import Trace
@@ -29,12 +29,12 @@ class Diagnosis:
     def __init__(self, block_means: Array, offsets: Array, estimator: Estimator) -> None:
         self._sample, self._estimator = moments(block_means, offsets), estimator
         self._blocks = [
-            (runs[lot], Blocks(scores[lot]))
+            (runs[lot], BlockMeans(scores[lot]))
             for runs, scores in ragged.by_length(self._sample.scores, offsets, least=2)
-            for lot in ragged.portions(np.full(len(runs), scores.shape[1] // 4))
+            for lot in ragged.chunks(np.full(len(runs), scores.shape[1] // 4))
         ]
 
-    def _each(self, measure: Callable[[Blocks], Any], otherwise: Any = np.nan) -> Array:
+    def _each(self, measure: Callable[[BlockMeans], Any], otherwise: Any = np.nan) -> Array:
         result = np.full((len(self._sample.mean), *np.shape(otherwise)), otherwise)
         for runs, blocks in self._blocks:
             result[runs] = np.transpose(measure(blocks))
@@ -53,8 +53,8 @@ class Diagnosis:
         return self._variance_and_dof[:, 1]
 
     @cached_property
-    def effective(self) -> Array:
-        return self._each(lambda blocks: blocks.effective)
+    def effective_size(self) -> Array:
+        return self._each(lambda blocks: blocks.effective_size)
 
     @cached_property
     def batches(self) -> Array:
@@ -64,30 +64,30 @@ class Diagnosis:
     def skewness(self) -> Array:
         # A mean is more skewed than independent blocks would make it: high values come in spells.
         spells = 3 + 6 * np.maximum(self._each(lambda blocks: blocks.lag_one), 0)
-        return bounded_skewness(spells * self._sample.skewness / np.sqrt(self.effective))
+        return bounded_skewness(spells * self._sample.skewness / np.sqrt(self.effective_size))
 
     @cached_property
     def drifting(self) -> Array:
         return self._each(_drifts, False)
 
 
-def diagnose(trace: Trace, estimator: Estimator = long_run.cosine) -> Diagnosis:
+def diagnose_runs(trace: Trace, estimator: Estimator = long_run.cosine) -> Diagnosis:
     """Reduce each run to at most 500 block means, and work on those."""
     return Diagnosis(*trace.split(trace.block_counts(BLOCKS)), estimator)
 
 
-def _drifts(blocks: Blocks) -> Array | bool:
+def _drifts(blocks: BlockMeans) -> Array | bool:
     if blocks.length < _BLOCKS_TO_SEE_DRIFT:
         return False
-    return _wanders(blocks) | _trends(blocks) | _starts_off(blocks.scores)
+    return _wanders(blocks) | _trends(blocks) | _has_initial_bias(blocks.scores)
 
 
-def _wanders(blocks: Blocks) -> Array:
+def _wanders(blocks: BlockMeans) -> Array:
     """Whether a long run is worth as few values as a random walk is."""
-    return (blocks.effective < _WANDERING_BELOW) & (blocks.length >= _BLOCKS_TO_SEE_WANDERING)
+    return (blocks.effective_size < _WANDERING_BELOW) & (blocks.length >= _BLOCKS_TO_SEE_WANDERING)
 
 
-def _trends(blocks: Blocks) -> Array:
+def _trends(blocks: BlockMeans) -> Array:
     """Whether the slowest wave, which is nearly a straight line, towers over the next ones."""
     powers = blocks.powers
     others = np.minimum(np.maximum(blocks.waves, 8), powers.shape[1] - 1)
@@ -95,7 +95,7 @@ def _trends(blocks: Blocks) -> Array:
     return t_pvalue(np.sqrt(ratio), others) < DRIFT_SIGNIFICANCE
 
 
-def _starts_off(scores: Array) -> Array:
+def _has_initial_bias(scores: Array) -> Array:
     """Whether an evident transient moves the mean by more than the rest's standard error."""
     length = scores.shape[1]
     cuts = evident_transient(scores)

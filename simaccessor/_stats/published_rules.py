@@ -67,7 +67,7 @@ def autocorrelation(rows: Array) -> Array:
     """The lag beyond which the series has forgotten its past, and so its start."""
     length = rows.shape[1]
     products = correlogram.lagged_products(rows, length // 2)
-    return correlogram.memory_spans(ragged.divide(products, products[:, :1]), length)
+    return correlogram.correlation_lengths(ragged.divide(products, products[:, :1]), length)
 
 
 def schruben(rows: Array) -> Array:
@@ -75,7 +75,7 @@ def schruben(rows: Array) -> Array:
     count, length = rows.shape
     late = rows[:, length // 2 :]
     reference = moments(late.ravel(), np.arange(count + 1) * late.shape[1])
-    variance, dof = long_run.cosine(long_run.Blocks(reference.scores.reshape(late.shape)))
+    variance, dof = long_run.cosine(long_run.BlockMeans(reference.scores.reshape(late.shape)))
     variance = np.maximum(variance * late.shape[1] * reference.sd**2, 1e-18)
     cuts = np.unique(np.arange(_SCHRUBEN_STEPS + 1) * (length // 2) // _SCHRUBEN_STEPS)
     pvalues = [schruben_pvalue(rows[:, cut:], variance, dof) for cut in cuts]

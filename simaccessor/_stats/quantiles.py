@@ -58,7 +58,7 @@ def of_runs(
     # Nothing exceeds an estimate that is the largest value, so count what falls short of it.
     is_largest = estimate == sample.quantiles(np.ones(len(estimate)))
     threshold = np.where(is_largest, np.nextafter(estimate, -np.inf), estimate)
-    is_below = trace.derived(np.less_equal, ragged.spread(threshold, groups))
+    is_below = trace.derived(np.less_equal, ragged.repeat(threshold, groups))
     share, is_within = mean.automatic(is_below, groups, terminating=True)
     below, above = share.arms(level)
     lower, upper = sample.quantiles(q - above), sample.quantiles(q + below)

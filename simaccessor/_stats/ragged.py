@@ -24,7 +24,7 @@ def offsets_of(lengths: Array) -> Array:
     return offsets
 
 
-def spread(per_sequence: Array, offsets: Array) -> Array:
+def repeat(per_sequence: Array, offsets: Array) -> Array:
     """Repeat each sequence's value for all its elements."""
     return np.repeat(per_sequence, np.diff(offsets))
 
@@ -34,16 +34,16 @@ def bounds(offsets: Array) -> Iterator[tuple[int, int]]:
     return pairwise(offsets.tolist())
 
 
-def portions(lengths: Array) -> list[slice]:
+def chunks(lengths: Array) -> list[slice]:
     """Neighbouring sequences in lots that the processor's cache holds, which doubles the speed."""
     lots = np.cumsum(lengths) // _CACHED_ELEMENTS
     edges = np.concatenate([[0], np.flatnonzero(np.diff(lots)) + 1, [len(lengths)]])
     return [slice(*each) for each in bounds(edges)]
 
 
-def owners(offsets: Array) -> Array:
+def segment_ids(offsets: Array) -> Array:
     """The sequence that each element belongs to."""
-    return spread(np.arange(len(offsets) - 1), offsets)
+    return repeat(np.arange(len(offsets) - 1), offsets)
 
 
 def ranges(starts: Array, lengths: Array) -> Array:
@@ -144,7 +144,7 @@ def medians(values: Array, offsets: Array) -> Array:
     """Each sequence's lower median, which is one of its values, ignoring NaN."""
     values, offsets = select(values, offsets, ~np.isnan(values))
     lengths = np.diff(offsets)
-    ordered = values[np.lexsort((values, owners(offsets)))]
+    ordered = values[np.lexsort((values, segment_ids(offsets)))]
     return pick(ordered, offsets[:-1] + (lengths - 1) // 2, lengths > 0)
 
 
@@ -168,14 +168,14 @@ def search_each(
 ) -> Array:
     """The same, for a sequence of targets in each range."""
     if len(targets) < _TARGETS_WORTH_A_CALL * len(starts):
-        return search(values, spread(starts, offsets), spread(stops, offsets), targets, side)
+        return search(values, repeat(starts, offsets), repeat(stops, offsets), targets, side)
     found = [
         values[start:stop].searchsorted(targets[first:last], side)
         for start, stop, (first, last) in zip(
             starts.tolist(), stops.tolist(), bounds(offsets), strict=True
         )
     ]
-    return np.concatenate([starts[:0], *found]) + spread(starts, offsets)
+    return np.concatenate([starts[:0], *found]) + repeat(starts, offsets)
 
 
 def by_length(values: Array, offsets: Array, least: int) -> Iterator[tuple[Array, Array]]:

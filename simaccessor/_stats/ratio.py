@@ -14,7 +14,7 @@ from . import long_run, one_run, ragged, serial
 from .intervals import Estimates, Status, bounded_skewness, student
 from .moments import ROUNDING, Moments, moments, present
 from .ragged import Array
-from .source import Source
+from .source import RunData
 from .trace import Tally, equal_blocks
 
 ESTIMATORS = ("jackknife", "classical")
@@ -33,17 +33,17 @@ class Cycles:
     offsets: Array
 
 
-def estimate(cycles: Source, groups: Array, *, jackknife: bool, drifting: Array) -> Estimates:
+def estimate(cycles: RunData, groups: Array, *, jackknife: bool, drifting: Array) -> Estimates:
     """The interval of each group of runs, from a source of ``Cycles``."""
-    per_run, totals, lengths, reach = cycles.ask(_run_totals)
+    per_run, totals, lengths, reach = cycles.collect(_run_totals)
     offsets, length = ragged.offsets_of(per_run), ragged.sums(lengths, groups)
     counts, ratio = np.diff(offsets[groups]), ragged.divide(ragged.sums(totals, groups), length)
     # In this unit, fourth powers neither overflow nor vanish.
     unit = ragged.divide(ragged.maxima(reach, groups), length) * counts
     scale = np.where(unit > 0, ragged.divide(counts - jackknife, unit), 0)
-    adjusted = cycles.then(
+    adjusted = cycles.map(
         partial(_adjusted, jackknife=jackknife),
-        *(ragged.spread(each, groups) for each in (ratio, length, scale)),
+        *(ragged.repeat(each, groups) for each in (ratio, length, scale)),
     )
     shape = _Shape.of(adjusted, offsets, groups)
 
@@ -74,16 +74,16 @@ def _adjusted(
 ) -> Tally:
     """Each cycle's pseudo-value n·r − (n − 1)·r₋ᵢ, less r, in a form that does not cancel."""
     offsets = cycles.offsets
-    values = ragged.spread(-ratio, offsets)
+    values = ragged.repeat(-ratio, offsets)
     values *= cycles.lengths
     values += cycles.totals
     is_rounding = np.abs(values) <= ROUNDING * np.abs(cycles.totals)
-    others = ragged.spread(length.astype(float), offsets)
+    others = ragged.repeat(length.astype(float), offsets)
     if jackknife:
         others -= cycles.lengths
     values = ragged.divide(values, others)
     values[is_rounding | (others <= 0)] = 0
-    values *= ragged.spread(scale, offsets)
+    values *= ragged.repeat(scale, offsets)
     return Tally.of(values, offsets)
 
 
@@ -100,15 +100,15 @@ class _Shape:
     blocks: one_run.Diagnosis
 
     @classmethod
-    def of(cls, adjusted: Source, offsets: Array, groups: Array) -> "_Shape":
+    def of(cls, adjusted: RunData, offsets: Array, groups: Array) -> "_Shape":
         counts = np.diff(offsets[groups])
         blocks = equal_blocks(counts, one_run.BLOCKS)
-        widths = ragged.spread(np.maximum(counts, 1) / np.maximum(blocks, 1), groups)
-        earlier = offsets[:-1] - ragged.spread(offsets[groups[:-1]], groups)
+        widths = ragged.repeat(np.maximum(counts, 1) / np.maximum(blocks, 1), groups)
+        earlier = offsets[:-1] - ragged.repeat(offsets[groups[:-1]], groups)
         first = (earlier / widths).astype(np.int64)
         stop = np.ceil((earlier + np.diff(offsets)) / widths).astype(np.int64)
-        spanned = np.minimum(stop, ragged.spread(blocks, groups)) - first
-        *powers, jumps, heads, tails, (sums, _), (sizes, _) = adjusted.ask(
+        spanned = np.minimum(stop, ragged.repeat(blocks, groups)) - first
+        *powers, jumps, heads, tails, (sums, _), (sizes, _) = adjusted.collect(
             _run_shape, earlier, widths, first, spanned
         )
 
@@ -116,7 +116,7 @@ class _Shape:
         seams = (heads[filled[1:]] - tails[filled[:-1]]) ** 2
         jumps[filled[1:]] += seams * ragged.neighbours(filled_groups)
         block_offsets = ragged.offsets_of(blocks)
-        slots = ragged.ranges(ragged.spread(block_offsets[:-1], groups) + first, spanned)
+        slots = ragged.ranges(ragged.repeat(block_offsets[:-1], groups) + first, spanned)
         block_means = np.bincount(slots, sums) / np.bincount(slots, sizes)
 
         # The values lie around zero, so their raw powers lose no digits.
@@ -162,10 +162,10 @@ def _run_shape(
     jumps = ragged.reduce_ranges(np.add, steps, adjusted.starts, adjusted.stops - 1, 0.0)
 
     edges = ragged.offsets_of(spanned + 1)
-    places = adjusted.whole(ragged.ranges(first, spanned + 1) * ragged.spread(widths, edges))
-    places -= ragged.spread(earlier, edges)
+    places = adjusted.whole(ragged.ranges(first, spanned + 1) * ragged.repeat(widths, edges))
+    places -= ragged.repeat(earlier, edges)
     parts = adjusted.totals_between(
-        np.clip(places, 0, ragged.spread(adjusted.counts, edges)), edges
+        np.clip(places, 0, ragged.repeat(adjusted.counts, edges)), edges
     )
     return [
         ragged.sums(values, offsets),

@@ -22,11 +22,11 @@ def most_recurrent(trace: Trace, groups: Array) -> Array:
 
     It is judged by 200 records, spread over the runs, or by 5,000 where those leave a doubt.
     """
-    records = ragged.spread(ragged.sums(trace.counts, groups), groups)
+    records = ragged.repeat(ragged.sums(trace.counts, groups), groups)
     commonest, in_doubt = np.full(len(groups) - 1, np.nan), np.ones(len(groups) - 1, dtype=bool)
     for size in (_GLANCE, _SAMPLED):
-        share = np.minimum(size / np.maximum(records, 1), 1) * ragged.spread(in_doubt, groups)
-        values, offsets = trace.source.ask(_visits, np.ceil(share * trace.counts - 1e-9))
+        share = np.minimum(size / np.maximum(records, 1), 1) * ragged.repeat(in_doubt, groups)
+        values, offsets = trace.source.collect(_visits, np.ceil(share * trace.counts - 1e-9))
         leader, is_clear = _commonest(values, offsets[groups])
         commonest[in_doubt] = leader[in_doubt]
         in_doubt &= ~is_clear
@@ -38,11 +38,11 @@ def most_recurrent(trace: Trace, groups: Array) -> Array:
 def _visits(trace: Trace, sizes: Array) -> tuple[Array, Array]:
     """So many of each run's values, less those at which a state only stays where it was."""
     offsets = ragged.offsets_of(sizes.astype(np.int64))
-    place, counts = ragged.positions(offsets), ragged.spread(trace.counts, offsets)
+    place, counts = ragged.positions(offsets), ragged.repeat(trace.counts, offsets)
     # Steps of the golden ratio never fall in with a period of the process.
     scattered = ((place + 1) * 0.6180339887498949 % 1 * counts).astype(np.int64)
-    place = np.where(ragged.spread(sizes < trace.counts, offsets), scattered, place)
-    chosen = ragged.spread(trace.starts, offsets) + place
+    place = np.where(ragged.repeat(sizes < trace.counts, offsets), scattered, place)
+    chosen = ragged.repeat(trace.starts, offsets) + place
     values = trace.values[chosen]
     if not trace.is_timed:
         return values, offsets

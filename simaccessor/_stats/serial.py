@@ -50,7 +50,7 @@ def cosine_coefficients(rows: Array) -> Array:
     return rows @ _cosine_basis(rows.shape[1])
 
 
-def memory(lag_one: Array) -> Array:
+def autocorrelation_time(lag_one: Array) -> Array:
     """How many values of an AR(1) series are worth one independent value."""
     return (1 + lag_one) / (1 - lag_one)
 

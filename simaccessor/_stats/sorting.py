@@ -19,9 +19,9 @@ def stable_order(numbers: Array) -> Array:
 def order_within(values: Array, offsets: Array) -> Array:
     """The order that sorts each sequence of finite numbers, leaving it in its place."""
     order = np.empty(len(values), dtype=np.int64)
-    for lot in ragged.portions(np.diff(offsets)):
+    for lot in ragged.chunks(np.diff(offsets)):
         start, stop = offsets[lot.start], offsets[lot.stop]
-        owners = ragged.owners(offsets[lot.start : lot.stop + 1])
+        owners = ragged.segment_ids(offsets[lot.start : lot.stop + 1])
         order[start:stop] = start + _by_owner_and_value(owners, values[start:stop])
     return order
 

@@ -13,18 +13,18 @@ from typing import Any
 from .ragged import Array
 
 
-class Source(ABC):
+class RunData(ABC):
     """The functions below may be called on any few whole runs at a time.
 
     Each gets the data, then its runs' entries of the ``per_run`` arrays.
     """
 
     @abstractmethod
-    def ask(self, question: Callable[..., Any], *per_run: Array) -> Any:
+    def collect(self, question: Callable[..., Any], *per_run: Array) -> Any:
         """An array with an entry per run, a ``(values, offsets)`` pair, or a list of such."""
 
     @abstractmethod
-    def then(self, step: Callable[..., Any], *per_run: Array) -> Source:
+    def map(self, step: Callable[..., Any], *per_run: Array) -> RunData:
         """Other data about the same runs, left where these are."""
 
     @abstractmethod
@@ -33,14 +33,14 @@ class Source(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class AtHand(Source):
+class LocalRunData(RunData):
     data: Any
 
-    def ask(self, question: Callable[..., Any], *per_run: Array) -> Any:
+    def collect(self, question: Callable[..., Any], *per_run: Array) -> Any:
         return question(self.data, *per_run)
 
-    def then(self, step: Callable[..., Any], *per_run: Array) -> Source:
-        return AtHand(step(self.data, *per_run))
+    def map(self, step: Callable[..., Any], *per_run: Array) -> RunData:
+        return LocalRunData(step(self.data, *per_run))
 
     def as_trace(self) -> Any:
         return self.data

@@ -19,8 +19,8 @@ def _sd(trace: Trace) -> Array:
     sample = moments(trace.values[records], offsets)
     if not isinstance(trace, State):
         return sample.sd
-    shares = ragged.divide(trace.durations(), ragged.spread(trace.extents, offsets))
-    deviations = sample.scores - ragged.spread(
+    shares = ragged.divide(trace.durations(), ragged.repeat(trace.extents, offsets))
+    deviations = sample.scores - ragged.repeat(
         ragged.sums(sample.scores * shares, offsets), offsets
     )
     sd = np.sqrt(ragged.sums(deviations**2 * shares, offsets)) * np.nan_to_num(sample.sd)
@@ -29,7 +29,7 @@ def _sd(trace: Trace) -> Array:
 
 def _median(trace: Trace) -> Array:
     records, offsets = trace.records()
-    order = np.lexsort((trace.values[records], ragged.owners(offsets)))
+    order = np.lexsort((trace.values[records], ragged.segment_ids(offsets)))
     values, reached = trace.values[records[order]], np.cumsum(trace.durations()[order])
     starts, stops = offsets[:-1], offsets[1:]
     middle = np.append(0, reached)[starts] + trace.extents / 2

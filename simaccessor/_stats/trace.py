@@ -16,7 +16,7 @@ import numpy as np
 from . import ragged
 from .moments import snapped
 from .ragged import Array
-from .source import AtHand, Source
+from .source import LocalRunData, RunData
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,8 @@ class Trace(ABC):
         return np.append(self.starts, self.stops[-1])
 
     @property
-    def source(self) -> Source:
-        return AtHand(self)
+    def source(self) -> RunData:
+        return LocalRunData(self)
 
     @property
     @abstractmethod
@@ -54,10 +54,10 @@ class Trace(ABC):
         """The records as ``formula(values, *numbers)``, given some numbers for each run."""
 
         def apply(trace: Trace, *numbers: Array) -> Trace:
-            spread = (ragged.spread(each, trace.offsets) for each in numbers)
+            spread = (ragged.repeat(each, trace.offsets) for each in numbers)
             return trace.with_values(formula(trace.values, *spread))
 
-        return self.source.then(apply, *per_run).as_trace()
+        return self.source.map(apply, *per_run).as_trace()
 
     @property
     @abstractmethod
@@ -126,9 +126,9 @@ class Trace(ABC):
     def block_totals(self, widths: Array, counts: Array) -> tuple[Array, Array]:
         """The same blocks' sums (or integrals), and their lengths."""
         result, done = np.empty((2, counts.sum())), 0
-        for lot in ragged.portions(counts + self.counts // 16):
+        for lot in ragged.chunks(counts + self.counts // 16):
             offsets = ragged.offsets_of(counts[lot] + (counts[lot] > 0))
-            places = ragged.positions(offsets) * ragged.spread(widths[lot], offsets)
+            places = ragged.positions(offsets) * ragged.repeat(widths[lot], offsets)
             totals, lengths = self.take(lot).totals_between(self.whole(places), offsets)
             result[0, done : done + len(totals)] = totals
             result[1, done : done + len(totals)] = lengths
@@ -189,7 +189,7 @@ class Tally(Trace):
         return totals, ragged.offsets_of(counts)
 
     def totals_between(self, places: Array, offsets: Array) -> tuple[Array, Array]:
-        return self.totals_from(places + ragged.spread(self.starts, offsets), offsets)
+        return self.totals_from(places + ragged.repeat(self.starts, offsets), offsets)
 
     def totals_from(self, records: Array, offsets: Array) -> tuple[Array, Array]:
         """As :meth:`totals_between`, given the record at each place."""
@@ -243,7 +243,7 @@ class State(Trace):
     def sampled(self, steps: Array) -> tuple[Array, Array]:
         """The values in force at even steps from each run's beginning, with offsets."""
         offsets = ragged.offsets_of(self.blocks_fitting(steps) + (self.counts > 0))
-        runs = ragged.owners(offsets)
+        runs = ragged.segment_ids(offsets)
         # The margin keeps a step that rounds just short of a record from missing it.
         times = self.begins[runs] + (ragged.positions(offsets) + 1e-6) * steps[runs]
         return self.values[self.holding(runs, times)], offsets
@@ -263,7 +263,7 @@ class State(Trace):
         return ragged.sums_between(areas, records)
 
     def totals_between(self, places: Array, offsets: Array) -> tuple[Array, Array]:
-        times = places + ragged.spread(self.begins, offsets)
+        times = places + ragged.repeat(self.begins, offsets)
         records = ragged.search_each(self.times, self.starts, self.stops, times, offsets, "right")
         records -= 1
         held, since, until = self.values[records], times[:-1], times[1:]

@@ -16,7 +16,7 @@ def _unit_variance(trace: Trace, groups: Array) -> tuple[Trace, Array]:
     centre, (lowest, highest) = mean.run_means(trace, groups).mean, trace.range_of(groups)
     unit = np.fmax(highest - centre, centre - lowest)
     unit = np.where(unit <= ROUNDING * np.abs(centre), 0, unit)
-    per_run = (ragged.spread(each, groups) for each in (centre, np.where(unit > 0, unit, np.inf)))
+    per_run = (ragged.repeat(each, groups) for each in (centre, np.where(unit > 0, unit, np.inf)))
     return trace.derived(_squared_deviations, *per_run), unit
 
 

@@ -49,8 +49,8 @@ def find(trace: Trace, groups: Array, rule: Rule) -> tuple[Array, Array]:
     counts = np.where(records >= _LEAST_BLOCKS * size, records // size, 0).astype(np.int64)
     widths = extents * size / np.maximum(records, 1)
 
-    run_widths = ragged.spread(widths, groups)
-    run_counts = np.minimum(trace.blocks_fitting(run_widths), ragged.spread(counts, groups))
+    run_widths = ragged.repeat(widths, groups)
+    run_counts = np.minimum(trace.blocks_fitting(run_widths), ragged.repeat(counts, groups))
     blocks, _ = trace.block_means(run_widths, run_counts)
     offsets = ragged.offsets_of(counts)
     average, spread = _across_runs(blocks, run_counts, groups, offsets)
@@ -60,14 +60,14 @@ def find(trace: Trace, groups: Array, rule: Rule) -> tuple[Array, Array]:
         cuts = np.maximum(cuts, replicated * (ragged.sums(usable, groups) > 1))
 
     lengths = cuts * widths
-    status = _status(trace.after(ragged.spread(lengths, groups)), groups)
+    status = _status(trace.after(ragged.repeat(lengths, groups)), groups)
     return lengths, np.where(counts > 0, status, Status.INSUFFICIENT)
 
 
 def _across_runs(blocks: Array, counts: Array, groups: Array, offsets: Array) -> Array:
     """In each group, each block's mean over the runs that reach it, and their mean distance."""
     result, block_offsets = np.empty((2, offsets[-1])), ragged.offsets_of(counts)
-    for lot in ragged.portions(np.diff(block_offsets[groups])):
+    for lot in ragged.chunks(np.diff(block_offsets[groups])):
         runs, first = slice(groups[lot.start], groups[lot.stop]), offsets[lot.start]
         values = blocks[block_offsets[runs.start] : block_offsets[runs.stop]]
         starts = np.repeat(offsets[lot] - first, np.diff(groups[lot.start : lot.stop + 1]))
@@ -96,7 +96,7 @@ def _apply(cut: Callable[[Array], Array], series: Array, offsets: Array) -> Arra
 
 
 def _status(rest: Trace, groups: Array) -> Array:
-    drifting, effective = mean.drifts(rest, groups)
+    drifting, effective_size = mean.drifts(rest, groups)
     # Most groups show in their first and last records that they vary, which spares a pass.
     ends, is_constant = (
         np.column_stack([rest.first(), rest.last()]).ravel(),
@@ -105,7 +105,7 @@ def _status(rest: Trace, groups: Array) -> Array:
     if (ragged.minima(ends, 2 * groups) == ragged.maxima(ends, 2 * groups)).any():
         is_constant = np.equal(*rest.range_of(groups))
     return np.select(
-        [is_constant, drifting, effective < _UNSETTLED_BELOW],
+        [is_constant, drifting, effective_size < _UNSETTLED_BELOW],
         [Status.CONSTANT, Status.DRIFTING, Status.SHORT],
         Status.OK,
     )
