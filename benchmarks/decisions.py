@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from scipy import stats
 
 import simaccessor
-from simaccessor._analysis.interval_tables import joint_level
+from simaccessor._analysis.tables import joint_level
 from simaccessor._stats import comparisons, sample_size, selection
-from simaccessor._stats.differences import Alternatives
+from simaccessor._stats.comparisons import Alternatives
 from simaccessor._stats.intervals import Intervals, student
 from simaccessor._stats.moments import moments
 from simaccessor._stats.selection import Gaps

@@ -1,5 +1,6 @@
 """What the package raises and warns, and the checks that every verb shares."""
 
+import importlib
 import inspect
 import numbers
 import warnings
@@ -87,3 +88,14 @@ def is_number(value: object) -> bool:
     # NumPy counts timedelta64 among the integers; only that has a dtype of kind "m".
     is_duration = getattr(getattr(value, "dtype", None), "kind", "") == "m"
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and not is_duration
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """The module, or an error that names the install command."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"{purpose} needs {module.split('.')[0]}, from the {extra!r} extra. In simaccessor's "
+            f'folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ._accessors import SimAccessor
 from ._data.layout import ATTRIBUTE
-from ._extras import require
+from ._errors import require
 
 __all__: list[str] = []
 

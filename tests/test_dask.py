@@ -176,7 +176,7 @@ def test_a_cut_is_found_once_and_survives_other_operations(monkeypatch):
     log = queues()
     cut = at_random(log, 0).sim.warmup()
     assert_same(lambda each: each.query("load > 0.45").sim.ci("wait"), log.sim.warmup(), cut)
-    monkeypatch.delattr("simaccessor._stats.warmup.find")
+    monkeypatch.delattr("simaccessor._stats.warmup_rules.find")
     assert_same(CHAINS["batch"], cut.compute(), cut)
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks import decisions
 from benchmarks.processes import ar1
 from simaccessor import LayoutError, SimWarning
-from simaccessor._stats.critical_values import dunnett, rinott
+from simaccessor._stats.selection import dunnett, rinott
 
 from .helpers import assert_covers, log_of, noise, only_row, shuffled
 

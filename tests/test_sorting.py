@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simaccessor._stats import ragged, sorting
+from simaccessor._stats import ragged
 
 from .helpers import log_of, noise, shuffled
 
@@ -24,7 +24,7 @@ def test_sequences_are_sorted_stably(draw):
     offsets = ragged.offsets_of(np.array([1, 40_000, 3, 700, 30_000, 2]))
     values = draw(rng, offsets[-1])
     expected = np.lexsort((values, ragged.segment_ids(offsets)))
-    np.testing.assert_array_equal(sorting.order_within(values, offsets), expected)
+    np.testing.assert_array_equal(ragged.order_within(values, offsets), expected)
 
 
 @pytest.mark.parametrize("seed", range(20))

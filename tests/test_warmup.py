@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.processes import mm1
 from simaccessor import SimWarning
-from simaccessor._stats.published_rules import schruben_pvalue
+from simaccessor._stats.warmup_rules import schruben_pvalue
 
 from .helpers import doubts_ignored, log_of, noise, one_run, only_row, runs_of, shuffled
 

@@ -5,8 +5,7 @@ import xarray as xr
 
 from .base import Log
 from .decide import DecisionVerbs
-from .distributions import DistributionVerbs
-from .estimate import MeanVerbs
+from .estimate import DistributionVerbs, MeanVerbs
 from .metamodels import MetamodelVerbs
 from .preprocess import LogVerbs
 from .present import ReportVerbs

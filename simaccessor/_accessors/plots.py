@@ -13,7 +13,7 @@ from .._data.layout import as_names
 from .._data.runs import Runs
 from .._errors import Notes, check_choice, check_count, check_probability, listed
 from .._plot import intervals, series
-from .._roles import row_order
+from .._roles import checks
 from .._roles.inference import adapter_of, to_runs
 from .base import Columns, Verbs
 from .preprocess import WarmupRule
@@ -45,7 +45,7 @@ class Plots(Verbs[Any]):
         """
         most = check_count("most", most, 1)
         with self._runs(responses) as runs:
-            return series.paths(row_order.resolve_rows(runs, runs.selected), most, ax)
+            return series.paths(checks.resolve_rows(runs, runs.selected), most, ax)
 
     def warmup(
         self,
@@ -105,7 +105,7 @@ class Plots(Verbs[Any]):
         check_choice("by", by, ("auto", "replications", "length"))
         check_probability("level", level, 0.95)
         with self._runs(responses) as runs:
-            return series.convergence(row_order.resolve_rows(runs, runs.selected), by, level, ax)
+            return series.convergence(checks.resolve_rows(runs, runs.selected), by, level, ax)
 
     def transient(
         self,

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from .._analysis import batch_means, describe, per_run, thin, warmup
+from .._analysis import autocorrelation, batch_means, describe, per_run, warmup
 from .._errors import reporting_notes
 from .._roles.inference import adapter_of, is_lazy
 from .base import Columns, Log, Verbs
@@ -243,4 +243,4 @@ class LogVerbs(Verbs[Log]):
         [5, 8, 9]
         """
         with self._runs(None, sequential=True) as runs:
-            return thin.thin(runs, every)
+            return autocorrelation.thin(runs, every)

@@ -1,6 +1,6 @@
-"""Correlations by lag."""
+"""``autocorrelation``, and ``thin``, which spaces samples by it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._errors import check_count
-from .._stats import correlogram, ragged
+from .._errors import check_count, counted, listed
+from .._stats import ragged
+from .._stats.autocorrelation import autocorrelations, correlation_lengths, standard_errors
 from .._stats.ragged import Array
 from .._stats.trace import State
-from . import results
+from . import tables
 
-_MOST_DEFAULT_LAGS = 100
+_MAX_DEFAULT_LAGS = 100
+_MOST_SAMPLES = 10**8
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class EvenSeries:
         return ragged.maxima(np.diff(self.offsets), self.groups).astype(np.int64)
 
     def correlations(self, lags: int) -> Array:
-        return correlogram.autocorrelations(self.values, self.offsets, self.groups, lags)
+        return autocorrelations(self.values, self.offsets, self.groups, lags)
 
 
 def even_series(runs: Runs, name: Name) -> EvenSeries:
@@ -62,7 +64,7 @@ def autocorrelation(runs: Runs, *, lags: int | None) -> Any:
     for name in runs.selected:
         series = even_series(runs, name)
         wanted = (
-            np.clip(series.longest // 4, 1, _MOST_DEFAULT_LAGS)
+            np.clip(series.longest // 4, 1, _MAX_DEFAULT_LAGS)
             if lags is None
             else check_count("lags", lags, 1)
         )
@@ -74,7 +76,7 @@ def autocorrelation(runs: Runs, *, lags: int | None) -> Any:
         )
         is_timed = runs.is_state(name) and not runs.layout.summary
         found = correlations[scenarios, lag]
-        std_errors = correlogram.standard_errors(correlations, series.counts)[scenarios, lag]
+        std_errors = standard_errors(correlations, series.counts)[scenarios, lag]
         if np.isnan(found).any():
             runs.notes.add(
                 f"{name!r} is constant in some scenario, so it has no correlations there."
@@ -85,11 +87,97 @@ def autocorrelation(runs: Runs, *, lags: int | None) -> Any:
             "lag": lag * series.steps[scenarios] / runs.clock.ticks_per_unit if is_timed else lag,
             "autocorrelation": found,
             "std_error": np.where(np.isnan(found), np.nan, std_errors),
-            "weighting": results.weighting(is_timed),
+            "weighting": tables.weighting(is_timed),
         }
         parts.append(pd.DataFrame(columns))
     frame = pd.concat(parts).sort_values("scenario", kind="stable")
     axes, values = frame[["response", "lag"]], frame.iloc[:, 3:]
     return runs.table.as_table(
-        results.tidy(runs, frame["scenario"].to_numpy(), dict(axes.items()), dict(values.items()))
+        tables.tidy(runs, frame["scenario"].to_numpy(), dict(axes.items()), dict(values.items()))
     )
+
+
+def thin(runs: Runs, every: Any) -> Any:
+    states = [name for name in runs.selected if isinstance(runs.trace(name), State)]
+    tallies = [name for name in runs.selected if name not in states]
+    if states and tallies:
+        raise ValueError(
+            f"Tallies are thinned by observation and states by time, so {listed(tallies)} and "
+            f"{listed(states)} cannot share rows. Drop one kind first, as with "
+            f"log.drop(columns={tallies!r})."
+        )
+    if every is None:
+        spacing = np.max([_spacing(runs, name) for name in runs.selected], axis=0)
+    elif states:
+        spacing = np.full(len(runs.scenarios), runs.clock.positive_span("every", every))
+    else:
+        spacing = np.full(len(runs.scenarios), check_count("every", every, 1, "of rows"))
+    spacing = ragged.repeat(spacing, runs.scenario_offsets)
+    return (
+        _sampled_states(runs, spacing)
+        if states
+        else _spaced_records(runs, spacing.astype(np.int64))
+    )
+
+
+def _spacing(runs: Runs, name: Name) -> Array:
+    """The first lag at which the autocorrelation has died out."""
+    series = even_series(runs, name)
+    limits = np.maximum(series.longest // 8, 1)
+    spans = correlation_lengths(series.correlations(2 * int(limits.max()) + 2), series.counts)
+    if (spans >= limits).any():
+        runs.notes.add(
+            f"The autocorrelation of {name!r} lasts an eighth of the run or more, so the samples "
+            "are not independent. Cut the warm-up first, or run longer."
+        )
+    return np.minimum(spans + 1, limits) * series.steps
+
+
+def _spaced_records(runs: Runs, spacing: Array) -> Any:
+    offsets = runs.records_before(runs.offsets)
+    chosen = np.flatnonzero(ragged.positions(offsets) % ragged.repeat(spacing, offsets) == 0)
+    chosen = chosen if runs.records is None else runs.records[chosen]
+    for name in runs.selected:
+        _doubt_skipping(runs, name, chosen, spacing)
+    keep = np.zeros(runs.table.size, dtype=bool)
+    keep[runs.grouping.rows(chosen)] = True
+    layout = tables.recorded_layout(runs)
+    return runs.table.cut(
+        keep, None, {*layout.keys, *layout.end_column, *runs.columns.factors}, layout
+    )
+
+
+def _doubt_skipping(runs: Runs, name: Name, chosen: Array, spacing: Array) -> None:
+    """The spacing can fall in step with a tally's blanks."""
+    trace, rows = runs.located_trace(name)
+    if rows is None:
+        return
+    kept = np.count_nonzero(np.isin(rows, chosen))
+    if kept < (trace.counts / spacing).sum() / 2:
+        runs.notes.add(
+            f"{name!r} is blank in the rows that are kept, bar {kept:,} of its "
+            f"{counted(len(rows), 'value')}. Thin it on its own: log.dropna(subset=[{name!r}])."
+        )
+
+
+def _sampled_states(runs: Runs, spacing: Array) -> Any:
+    """Read off at even times, states become tallies: every sample weighs the same."""
+    counts = np.nan_to_num((runs.ends - runs.begins) / spacing + 1e-9 + 1)
+    if counts.sum() > max(_MOST_SAMPLES, 100 * runs.table.size):
+        raise ValueError(
+            f"This spacing would make {counts.sum():.2g} rows. For states, every= is a length of "
+            "time on the log's clock: give a longer one."
+        )
+    offsets = ragged.offsets_of(counts.astype(np.int64))
+    run = ragged.segment_ids(offsets)
+    times = runs.begins[run] + ragged.positions(offsets) * spacing[run]
+    values = {}
+    for name in runs.selected:
+        trace = runs.trace(name)
+        assert isinstance(trace, State)
+        holding = trace.holding(run, times + 1e-9 * spacing[run])
+        values[name] = ragged.pick(trace.values, holding, holding >= trace.starts[run])
+    (clock,) = runs.layout.time or ()
+    rows = tables.tidy(runs, None, {clock: runs.clock.moments(times)}, values, of_runs=run)
+    layout = replace(tables.recorded_layout(runs), states=(), end=None, responses=None)
+    return runs.table.as_log(rows, layout)

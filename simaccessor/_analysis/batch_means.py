@@ -10,7 +10,7 @@ from .._errors import check_count
 from .._stats import batching, ragged
 from .._stats.ragged import Array
 from .._stats.trace import Trace
-from .results import summary_log, tidy
+from .tables import summary_log, tidy
 
 
 def check(batches: int | None, size: Any) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._data.runs import Runs
 from .._stats import sample_size, selection
-from .._stats.differences import Alternatives, Overlap
+from .._stats.comparisons import Alternatives, Overlap
 from .._stats.intervals import Status
 from .._stats.ragged import Array
 from .compare import DIFFERENCE_REMEDIES, methods

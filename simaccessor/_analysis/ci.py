@@ -6,9 +6,8 @@ from .._data.runs import Runs
 from .._errors import check_choice
 from .._stats.intervals import Status
 from .estimation import METHODS, estimate
-from .interval_tables import REMEDIES, IntervalRows, interval_table, joint_level
-from .reduction import estimate_with_reduction
-from .techniques import VarianceReduction
+from .tables import REMEDIES, IntervalRows, interval_table, joint_level
+from .variance_reduction import VarianceReduction, estimate_with_reduction
 
 _BATCH_REMEDIES = REMEDIES | {
     Status.SHORT: "the batch means are not independent; use fewer batches, or run longer"

@@ -12,8 +12,7 @@ from .._stats import comparisons
 from .._stats.comparisons import Comparisons
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from . import results
-from .interval_tables import REMEDIES, IntervalRows, interval_columns, joint_level
+from . import tables
 from .scenario_means import (
     ScenarioMeans,
     check_several_scenarios,
@@ -21,6 +20,7 @@ from .scenario_means import (
     only_response,
     scenario_means,
 )
+from .tables import REMEDIES, IntervalRows, interval_columns, joint_level
 
 DIFFERENCE_REMEDIES = REMEDIES | {
     Status.CONSTANT: (
@@ -48,11 +48,11 @@ def compare(runs: Runs, *, against: Any, simultaneous: bool, level: float) -> An
         return f"{keys.iloc[found.first[row]]} − {keys.iloc[found.second[row]]}"
 
     _doubt_pairing(means, found, describe)
-    results.report_rows(runs.notes, intervals.status, describe, "differences", DIFFERENCE_REMEDIES)
+    tables.report_rows(runs.notes, intervals.status, describe, "differences", DIFFERENCE_REMEDIES)
     labels = {
         "first": keys.take(found.first),
         "second": keys.take(found.second),
-        "response": results.response_names((name,), len(found.first)),
+        "response": tables.response_names((name,), len(found.first)),
     }
     extras = {
         "significant": (intervals.lower > 0) | (intervals.upper < 0),
@@ -63,8 +63,8 @@ def compare(runs: Runs, *, against: Any, simultaneous: bool, level: float) -> An
     finding = IntervalRows(
         name, intervals, methods(found.is_paired), runs.is_state(name), extras=extras
     )
-    values = interval_columns(finding, level) | {"status": results.status_names(intervals.status)}
-    return of_one_response(runs.table.as_table(results.tidy(runs, None, labels, values)))
+    values = interval_columns(finding, level) | {"status": tables.status_names(intervals.status)}
+    return of_one_response(runs.table.as_table(tables.tidy(runs, None, labels, values)))
 
 
 def methods(is_paired: Array) -> Array:
@@ -105,20 +105,20 @@ def _equals(column: pd.Series, value: Any) -> Array:
     return (column == value).to_numpy(dtype=bool, na_value=False)
 
 
-def _doubt_pairing(means: ScenarioMeans, found: Comparisons, describe: results.Naming) -> None:
+def _doubt_pairing(means: ScenarioMeans, found: Comparisons, describe: tables.Naming) -> None:
     runs, counts = means.runs, means.replications
     are_replicated = np.minimum(counts[found.first], counts[found.second]) > 1
     unpaired = are_replicated & ((found.shared > 0) | bool(runs.layout.crn)) & ~found.is_paired
     if len(rows := np.flatnonzero(found.left_out)):
         runs.notes.add(
             f"Replications without a partner were left out of {counted(len(rows), 'difference')} "
-            f"({results.examples(rows, describe)}); the column left_out counts them. If the "
+            f"({tables.examples(rows, describe)}); the column left_out counts them. If the "
             "scenarios share no random numbers, sim.layout(crn=False) uses them all."
         )
     if len(rows := np.flatnonzero(unpaired)):
         runs.notes.add(
             f"Too few replications have a partner in {counted(len(rows), 'difference')} "
-            f"({results.examples(rows, describe)}), so all were used unpaired, by Welch's method. "
+            f"({tables.examples(rows, describe)}), so all were used unpaired, by Welch's method. "
             + (
                 "The layout declares crn=True: give replications that share random numbers the "
                 "same label."

@@ -10,7 +10,7 @@ from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import LayoutError, Notes
-from .._roles import row_order
+from .._roles import checks
 from .._roles.inference import to_runs
 from .._stats import ragged
 from .._stats.ragged import Array
@@ -31,7 +31,7 @@ def describe(table: LogAdapter, notes: Notes) -> pd.Series:
         # Read as for a formula, a missing scenario is filled in; any other fault raises again.
         grouped = to_runs(table, notes, regressors=())
         notes.add(f"{error} Until then the verbs raise; this shows the likely reading.")
-    runs = row_order.resolve_rows(grouped, grouped.selected)
+    runs = checks.resolve_rows(grouped, grouped.selected)
     layout, has_records = runs.layout, runs.lengths > 0
     rows_are_replications = runs is not grouped
     facts: dict[str, Any] = {

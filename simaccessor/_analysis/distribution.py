@@ -12,16 +12,16 @@ from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import Notes, check_probability
-from .._roles import keys, row_order
+from .._roles import checks, keys
 from .._roles.columns import per_scenario
 from .._roles.inference import to_runs
-from .._stats import empirical, mean, proportions, quantiles, ragged, variances
+from .._stats import mean, proportions, quantiles, ragged, variances
 from .._stats.intervals import Intervals, Status
 from .._stats.ragged import Array
 from .._stats.trace import Trace
 from . import conditions
 from .conditions import Condition
-from .interval_tables import REMEDIES, IntervalRows, interval_table, method_names
+from .tables import REMEDIES, IntervalRows, interval_table, method_names
 
 _QUANTILE_REMEDIES = REMEDIES | {
     Status.INSUFFICIENT: "too few values lie beyond this quantile; run longer or add replications"
@@ -38,15 +38,17 @@ def quantile_ci(runs: Runs, q: Any, *, level: float) -> Any:
     findings = []
     for name in runs.selected:
         _check_not_batched(runs, "quantile")
-        read = row_order.resolve_rows(runs, [name])
+        read = checks.resolve_rows(runs, [name])
         trace, groups = read.trace(name), read.scenario_offsets
-        sample, is_plain = empirical.distribution(trace, groups), _one_value_per_run(trace, groups)
+        sample, is_plain = quantiles.distribution(trace, groups), _one_value_per_run(trace, groups)
         drifting = _drifts(read, trace)
         for probability in sorted(set(map(float, probabilities))):
-            intervals = quantiles.of_independent_values(trace, groups, probability, level)
+            intervals = quantiles.order_statistic_intervals(trace, groups, probability, level)
             methods = np.full(len(is_plain), "order", dtype=object)
             if not is_plain.all():
-                inverted, is_within = quantiles.of_runs(trace, groups, sample, probability, level)
+                inverted, is_within = quantiles.intervals_from_runs(
+                    trace, groups, sample, probability, level
+                )
                 intervals = inverted.where(~is_plain, intervals)
                 methods = np.where(is_plain, methods, method_names(is_within))
             axis = {"quantile": np.full(len(is_plain), probability)}
@@ -62,7 +64,7 @@ def variance_ci(runs: Runs, *, level: float) -> Any:
     _check_not_batched(runs, "variance")
     findings = []
     for name in runs.selected:
-        read = row_order.resolve_rows(runs, [name])
+        read = checks.resolve_rows(runs, [name])
         trace = read.trace(name)
         intervals, is_within = variances.estimate(trace, read.scenario_offsets, level)
         intervals = _flagged(intervals, _drifts(read, trace))
@@ -84,7 +86,7 @@ def probability_ci(
     variables = conditions.variables_read(event, variables)
     indicator = partial(_indicator, event=event, variables=variables)
     if runs.rows_are_ambiguous:
-        runs = row_order.resolve_rows(runs, numeric, indicator(runs))
+        runs = checks.resolve_rows(runs, numeric, indicator(runs))
     trace, groups = runs.source.map(indicator).as_trace(), runs.scenario_offsets
     is_state = all(map(runs.is_state, runs.selected))
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._roles import row_order
-from .._stats import long_run, mean
+from .._roles import checks
+from .._stats import long_run_variance, mean
 from .._stats.intervals import Estimates, student
 from .._stats.ragged import Array
 from .._stats.trace import Trace
-from .interval_tables import method_names
+from .tables import method_names
 
-METHODS = ("auto", "t", "batch", *long_run.ESTIMATORS)
+METHODS = ("auto", "t", "batch", *long_run_variance.ESTIMATORS)
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,19 @@ def estimate(
     trace_in = derive or (lambda read: read.trace(name))
     if runs.rows_are_ambiguous and method == "t":
         rows = runs.row_by_row()
-        trace, short = trace_in(rows), row_order.is_serially_correlated(trace_in(runs))
+        trace, short = trace_in(rows), checks.is_serially_correlated(trace_in(runs))
         sample = mean.run_means(trace, rows.scenario_offsets)
         return Estimation(rows, trace, student(sample, short=short), "t")
     if method == "auto":
-        runs = row_order.resolve_rows(runs, [name])
+        runs = checks.resolve_rows(runs, [name])
     trace = trace_in(runs)
     return Estimation(runs, trace, *_by_method(runs, trace, method))
 
 
 def _by_method(runs: Runs, trace: Trace, method: str) -> tuple[Estimates, Array | str]:
     groups, terminating = runs.scenario_offsets, runs.terminating
-    if method in long_run.ESTIMATORS:
-        estimator = long_run.ESTIMATORS[method]
+    if method in long_run_variance.ESTIMATORS:
+        estimator = long_run_variance.ESTIMATORS[method]
         return mean.within_runs(trace, groups, estimator, terminating=terminating), method
     if runs.layout.summary == "batches":
         return mean.on_batch_means(trace, groups, terminating=terminating), "batch"

@@ -10,10 +10,10 @@ import pandas as pd
 from .._data.layout import Name, Names
 from .._data.runs import Runs
 from .._errors import check_choice, is_number
-from .._roles import row_order
+from .._roles import checks
 from .._stats.ragged import Array
 from .._stats.summaries import SUMMARIES
-from .results import summary_log, tidy
+from .tables import summary_log, tidy
 
 Statistic = str | Callable[[pd.Series], Any]
 
@@ -28,7 +28,7 @@ def check(stat: Statistic, names: Names) -> None:
 
 
 def per_run(runs: Runs, stat: Statistic) -> Any:
-    runs = row_order.resolve_rows(runs, runs.selected)
+    runs = checks.resolve_rows(runs, runs.selected)
     values = dict(zip(runs.selected, runs.source.collect(partial(_values, stat=stat)), strict=True))
     rows = tidy(runs, None, {}, values, of_runs=np.arange(runs.count))
     return summary_log(runs, rows, "runs", averages=stat == "mean")

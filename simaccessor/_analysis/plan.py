@@ -9,11 +9,11 @@ from .._data.runs import Runs
 from .._stats import ragged, sample_size
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from . import results
-from .interval_tables import REMEDIES
+from . import tables
 from .scenario_means import ScenarioMeans, as_counts, only_response, scenario_means
+from .tables import REMEDIES
 
-_REMEDIES = REMEDIES | {
+_PLAN_REMEDIES = REMEDIES | {
     Status.SHORT: "the pilot is too short to show its variance; run longer, and plan again",
     Status.INSUFFICIENT: "the pilot gives no variance; it needs two replications, or one long run",
 }
@@ -21,19 +21,19 @@ _REMEDIES = REMEDIES | {
 
 def plan(runs: Runs, *, half_width: float | None, relative: float | None, level: float) -> Any:
     parts = [_plan(scenario_means(runs, n), half_width, relative, level) for n in runs.selected]
-    values = {name: results.interleaved([part[name] for part in parts]) for name in parts[0]}
+    values = {name: tables.interleaved([part[name] for part in parts]) for name in parts[0]}
     count = len(runs.scenario_offsets) - 1
     scenarios = np.repeat(np.arange(count), len(parts))
     responses, firsts = (
-        results.response_names(runs.selected, count),
+        tables.response_names(runs.selected, count),
         runs.scenario_offsets[scenarios],
     )
     pilots = values.pop("pilot_status")
-    results.report_statuses(runs, pilots, responses, firsts, "plans", _REMEDIES)
+    tables.report_statuses(runs, pilots, responses, firsts, "plans", _PLAN_REMEDIES)
 
     values |= {name: as_counts(values[name]) for name in ("n", "needed", "extra")}
-    values["status"] = results.status_names(values["status"])
-    return runs.table.as_table(results.tidy(runs, scenarios, {"response": responses}, values))
+    values["status"] = tables.status_names(values["status"])
+    return runs.table.as_table(tables.tidy(runs, scenarios, {"response": responses}, values))
 
 
 def _plan(
@@ -46,7 +46,7 @@ def _plan(
     # Within a standard error of zero, not even the mean's order of magnitude is known.
     is_undefined = near_zero & (size < found.std_error)
     target[is_undefined] = np.nan
-    results.note_scenarios(
+    tables.note_scenarios(
         means.runs,
         means.response,
         near_zero,
@@ -110,4 +110,4 @@ def allocate(runs: Runs, *, total: int | None) -> Any:
         "unit": np.full(len(sd), "replications", dtype=object),
         "status": means.estimates.status,
     }
-    return means.table(values, "allocations", _REMEDIES)
+    return means.table(values, "allocations", _PLAN_REMEDIES)

@@ -11,15 +11,14 @@ from .._data import dtypes
 from .._data.layout import Name, unused_name
 from .._data.runs import Runs
 from .._errors import check_choice, listed
-from .._stats import ragged, ratio
+from .._stats import ragged
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from .._stats.recurrence import entries, most_recurrent
-from .._stats.source import RunData
-from .._stats.trace import State, Tally
-from . import conditions, results
+from .._stats.regenerative import RATIO_ESTIMATORS, Cycles, entries, most_recurrent, ratio_of_cycles
+from .._stats.trace import RunData, State, Tally
+from . import conditions, tables
 from .conditions import Condition
-from .interval_tables import REMEDIES, IntervalRows, interval_table
+from .tables import REMEDIES, IntervalRows, interval_table
 
 _REMEDIES = REMEDIES | {
     Status.SHORT: (
@@ -84,12 +83,12 @@ def regenerative(
     estimator: str,
     level: float,
 ) -> Any:
-    check_choice("estimator", estimator, ratio.ESTIMATORS)
+    check_choice("estimator", estimator, RATIO_ESTIMATORS)
     shared = None if when is None else _returns_when(runs, when, variables)
     findings = []
     for name in runs.selected:
         returns = shared or _returns_of(runs, name)
-        estimates = ratio.estimate(
+        estimates = ratio_of_cycles(
             returns.map(partial(_usable_cycles, name=name)),
             runs.scenario_offsets,
             jackknife=estimator == "jackknife",
@@ -119,7 +118,7 @@ def cycles(runs: Runs, *, when: Condition | None, variables: Mapping[str, Any]) 
         values[unused_name(name, ours, {*runs.selected})] = sums / unit
     numbers = {"cycle": ragged.positions(offsets)}
     return runs.table.as_table(
-        results.tidy(runs, None, numbers, values, of_runs=ragged.segment_ids(offsets))
+        tables.tidy(runs, None, numbers, values, of_runs=ragged.segment_ids(offsets))
     )
 
 
@@ -163,12 +162,10 @@ def _reads_tallies_only(runs: Runs, when: Condition) -> bool:
 def _returns_of(runs: Runs, name: Name) -> RunData:
     """The returns to the most recurrent value in each scenario."""
 
-    def find(runs: Runs, destination: Array) -> _Returns:
+    def find(runs: Runs, state: Array) -> _Returns:
         trace, rows = runs.located_trace(name)
-        is_uniform = (destination == destination[0]).all()
-        marked = trace.values == (
-            destination[0] if is_uniform else ragged.repeat(destination, trace.offsets)
-        )
+        is_uniform = (state == state[0]).all()
+        marked = trace.values == (state[0] if is_uniform else ragged.repeat(state, trace.offsets))
         if trace.is_timed:
             marked &= entries(marked, trace.offsets)
         visits = np.flatnonzero(marked)
@@ -178,14 +175,14 @@ def _returns_of(runs: Runs, name: Name) -> RunData:
     return runs.source.map(find, ragged.repeat(most_recurrent(runs.trace(name), groups), groups))
 
 
-def _usable_cycles(returns: _Returns, name: Name) -> ratio.Cycles:
+def _usable_cycles(returns: _Returns, name: Name) -> Cycles:
     """For a tally, a cycle without observations is one; for a state, one without time is none."""
     (totals, lengths), offsets = returns.totals(name), returns.cycle_offsets
     trace = returns.runs.trace(name)
     usable = lengths > 0 if trace.is_timed else ragged.repeat(trace.counts > 0, offsets)
     if not usable.all():
         lengths, (totals, offsets) = lengths[usable], ragged.select(totals, offsets, usable)
-    return ratio.Cycles(totals, lengths, offsets)
+    return Cycles(totals, lengths, offsets)
 
 
 def _stops_regenerating(runs: Runs, returns: RunData) -> Array:

@@ -13,11 +13,11 @@ from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import LayoutError, listed
 from .._stats import ragged
-from .._stats.differences import Alternatives
+from .._stats.comparisons import Alternatives
 from .._stats.intervals import Estimates
 from .._stats.moments import moments
 from .._stats.ragged import Array
-from . import estimation, results
+from . import estimation, tables
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ class ScenarioMeans:
         is_unreplicated = self.runs.count == len(self.replications)
         return is_batched and is_unreplicated and np.ptp(self.estimates.n) == 0
 
-    def table(self, values: results.Columns, noun: str, remedies: results.Remedies) -> Any:
+    def table(self, values: tables.Columns, noun: str, remedies: tables.Remedies) -> Any:
         """A row for each scenario, and the doubts about their statuses."""
         runs, count = self.runs, len(self.replications)
-        responses, status = results.response_names((self.response,), count), values["status"]
-        results.report_statuses(runs, status, responses, runs.scenario_offsets, noun, remedies)
-        named = {**values, "status": results.status_names(status)}
-        rows = results.tidy(runs, np.arange(count), {"response": responses}, named)
+        responses, status = tables.response_names((self.response,), count), values["status"]
+        tables.report_statuses(runs, status, responses, runs.scenario_offsets, noun, remedies)
+        named = {**values, "status": tables.status_names(status)}
+        rows = tables.tidy(runs, np.arange(count), {"response": responses}, named)
         return of_one_response(runs.table.as_table(rows))
 
 

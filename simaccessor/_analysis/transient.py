@@ -12,7 +12,7 @@ from .._stats.intervals import Estimates, Status, student
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import State, Trace
-from .interval_tables import IntervalRows, interval_table, joint_level
+from .tables import IntervalRows, interval_table, joint_level
 
 _GRID_STEPS = 100
 _REMEDIES = {

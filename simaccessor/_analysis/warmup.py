@@ -11,10 +11,10 @@ from .._data.layout import Layout, Name
 from .._data.runs import Runs
 from .._errors import check_choice, check_count
 from .._stats import ragged
-from .._stats import warmup as rules
+from .._stats import warmup_rules as rules
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from . import results
+from . import tables
 
 _SCOPES = ("scenario", "run", "experiment")
 _REMEDIES = {
@@ -71,7 +71,7 @@ def cut_times(runs: Runs, *, method: str, at: Any, per: str) -> tuple[Array, Lay
             f"The cut emptied {runs.mention(emptied)}, which ended before it. Cut "
             "earlier with at=, or each run on its own with per='run'."
         )
-    return times, results.recorded_layout(runs)
+    return times, tables.recorded_layout(runs)
 
 
 def warmup_table(runs: Runs, *, method: str, at: Any, per: str) -> Any:
@@ -81,19 +81,19 @@ def warmup_table(runs: Runs, *, method: str, at: Any, per: str) -> Any:
 
     def shown(times: list[Array]) -> Any:
         known = [np.where(np.isinf(each), beginnings, each) for each in times]
-        return runs.clock.moments(results.interleaved(known))
+        return runs.clock.moments(tables.interleaved(known))
 
     values = {
         "cut": shown(list(cuts.times)),
-        "dropped": results.interleaved([_dropped(runs, cuts, times) for times in cuts.times]),
+        "dropped": tables.interleaved([_dropped(runs, cuts, times) for times in cuts.times]),
         "applied": shown([cuts.applied] * responses),
         "method": np.full(count * responses, cuts.method, dtype=object),
-        "status": results.status_names(results.interleaved(list(cuts.status))),
+        "status": tables.status_names(tables.interleaved(list(cuts.status))),
     }
-    axes = {"response": results.response_names(runs.selected, count)}
+    axes = {"response": tables.response_names(runs.selected, count)}
     members = np.repeat(np.arange(count), responses)
     scenarios, of_runs = (members if per == name else None for name in ("scenario", "run"))
-    return runs.table.as_table(results.tidy(runs, scenarios, axes, values, of_runs=of_runs))
+    return runs.table.as_table(tables.tidy(runs, scenarios, axes, values, of_runs=of_runs))
 
 
 def _choose(runs: Runs, method: str, at: Any, per: str) -> _Cuts:
@@ -114,12 +114,12 @@ def _choose(runs: Runs, method: str, at: Any, per: str) -> _Cuts:
     cuts = _found(runs, runs.scenario_offsets if per == "experiment" else groups, method)
     first_runs = np.repeat(cuts.groups[:-1], len(runs.selected))
     has_records = np.repeat(ragged.sums(runs.lengths, cuts.groups) > 0, len(runs.selected))
-    status = np.where(has_records, results.interleaved(list(cuts.status)), Status.OK)
-    responses = results.response_names(runs.selected, len(cuts.groups) - 1)
+    status = np.where(has_records, tables.interleaved(list(cuts.status)), Status.OK)
+    responses = tables.response_names(runs.selected, len(cuts.groups) - 1)
     remedies = dict(_REMEDIES)
     if method != "auto":
         remedies[Status.DRIFTING] += f". Or {method!r} cut too early: try method='auto'"
-    results.report_statuses(runs, status, responses, first_runs, "warm-up cuts", remedies)
+    tables.report_statuses(runs, status, responses, first_runs, "warm-up cuts", remedies)
     return _merged(runs, cuts, groups) if per == "experiment" else cuts
 
 

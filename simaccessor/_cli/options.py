@@ -5,7 +5,7 @@ import re
 from typing import Any, NoReturn
 
 from .._report.study import RELATIVE
-from .._stats.warmup import RULES
+from .._stats.warmup_rules import RULES
 
 READING = ("format", "encoding", "sep", "decimal", "dayfirst", "skiprows", "sheet")
 """The options that go to ``read`` beside the roles."""

@@ -15,8 +15,7 @@ from .._data.runs import Runs
 from .._errors import LayoutError, Notes
 from .._stats import ragged
 from .._stats.ragged import Array
-from .._stats.source import RunData
-from .._stats.trace import Tally, Trace
+from .._stats.trace import RunData, Tally, Trace
 from .gathering import Piece, visit
 from .roles import Roles, Rows
 

@@ -13,7 +13,7 @@ from .._data.layout import Layout, Names, as_names
 from .._data.runs import Runs
 from .._errors import Notes, check_count, reporting_notes
 from .._roles.inference import adapter_of, to_runs
-from .._stats.long_run import MOST_BATCHES
+from .._stats.long_run_variance import MOST_BATCHES
 from .._stats.ragged import Array
 from .adapter import LazyAdapter
 from .pending import Pending, compute_pending

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._stats import ragged, sorting
+from .._stats import ragged
 from .._stats.ragged import Array
 from . import dtypes
 from .adapter import LogAdapter
@@ -59,7 +59,7 @@ class Grouping:
         ticks = self.sorted(ticks)
         if not self.within_runs(ticks[1:] < ticks[:-1]).any():
             return self
-        return replace(self, order=self.rows(sorting.order_within(ticks, self.offsets)))
+        return replace(self, order=self.rows(ragged.order_within(ticks, self.offsets)))
 
     def without(self, unwanted: Array) -> Grouping:
         """Leave out the marked rows of the table, and the runs that they empty."""
@@ -97,7 +97,7 @@ def group_numbers(numbers: Array) -> tuple[Array | None, Array]:
     """The order that sorts these numbers, unless they are sorted, and where each value starts."""
     if not (numbers[1:] < numbers[:-1]).any():
         return None, _offsets_of_equals(numbers)
-    order = sorting.stable_order(numbers)
+    order = ragged.stable_order(numbers)
     if numbers.max() > len(numbers):
         return order, _offsets_of_equals(numbers[order])
     counts = np.bincount(numbers)

@@ -13,8 +13,7 @@ from .._errors import LayoutError, Notes, counted, listed
 from .._roles.columns import ColumnRoles
 from .._stats import ragged
 from .._stats.ragged import Array
-from .._stats.source import LocalRunData, RunData
-from .._stats.trace import State, Tally, Trace
+from .._stats.trace import LocalRunData, RunData, State, Tally, Trace
 from . import dtypes
 from .adapter import LogAdapter
 from .clock import Clock

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import as_names
-from .._errors import check_count, is_number, listed, reporting_notes
-from .._extras import require
+from .._errors import check_count, is_number, listed, reporting_notes, require
 from .._stats import two_level
 from .._stats.ragged import Array
 from .coding import factors_of, is_log, remembering, with_columns

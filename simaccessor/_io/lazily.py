@@ -17,7 +17,7 @@ from .._dask.sampling import sample_partition
 from .._data import dtypes
 from .._data.frame import FrameAdapter
 from .._data.layout import Name
-from .._extras import require
+from .._errors import require
 from .._roles import keys
 from .combining import combined
 from .file import File

@@ -10,7 +10,7 @@ from .._data.adapter import LogAdapter
 from .._data.layout import Names
 from .._data.runs import Runs
 from .._errors import Notes, counted, listed
-from .._roles import row_order
+from .._roles import checks
 from .._roles.inference import to_runs
 from .._stats import least_squares, ragged
 from .._stats.moments import moments
@@ -48,7 +48,7 @@ def read(table: LogAdapter, notes: Notes, formula: Formula, others: Names = ()) 
         # One long run per scenario: its batches are the replications.
         batch = runs.layout.time
         return replace(runs.row_by_row(), layout=replace(runs.layout, replication=batch, time=()))
-    return row_order.resolve_rows(runs, outputs)
+    return checks.resolve_rows(runs, outputs)
 
 
 def observe(runs: Runs, formula: Formula, training: pd.DataFrame | None = None) -> Observations:

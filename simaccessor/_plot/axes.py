@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import counted
-from .._extras import require
+from .._errors import counted, require
 from .._labels import Labels, spelt
 from .._stats.ragged import Array
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .. import _labels
 from .._errors import LayoutError, Notes, check_choice
 from .._roles.inference import adapter_of, is_lazy, to_runs
-from .._stats.warmup import RULES
+from .._stats.warmup_rules import RULES
 from .script import Responses, Script
 
 

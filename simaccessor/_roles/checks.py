@@ -1,17 +1,25 @@
-"""Signs that a log's clock is read otherwise than its owner means, which would skew a mean."""
+"""Checks of the roles against whole runs: signs that a log is read otherwise than meant."""
+
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
+import scipy
 
 from .._data import dtypes
 from .._data.layout import Name
 from .._data.runs import Runs
 from .._errors import listed
+from .._stats import autocorrelation
+from .._stats.moments import moments
 from .._stats.ragged import Array
+from .._stats.trace import Trace
 
 _PROBED_RECORDS = 2000
 _PROBED_ROWS = 100_000
 _LEAST_RECORDS = 10
 _STALE_GAPS = 50
+_SIGNIFICANCE = 0.001
 
 
 def check_roles(runs: Runs) -> None:
@@ -124,3 +132,26 @@ def _merged_runs(runs: Runs) -> None:
             "merged in time order. If they are separate runs, label them and use "
             "sim.layout(replication=...); if not, sort the log by time."
         )
+
+
+def is_serially_correlated(trace: Trace) -> bool:
+    """Von Neumann's two-sided test on the rows in their order, pooled over the scenarios."""
+    everything = np.array([0, len(trace.starts)])
+    score = autocorrelation.von_neumann(moments(trace.values, trace.offsets), everything, least=8)[
+        0
+    ]
+    return 2 * scipy.special.ndtr(-abs(score)) < _SIGNIFICANCE
+
+
+def resolve_rows(runs: Runs, names: Iterable[Name], *derived: Trace) -> Runs:
+    """The reading that these responses, and any series derived from them, support."""
+    if not runs.rows_are_ambiguous:
+        return runs
+    if not any(map(is_serially_correlated, chain(map(runs.trace, names), derived))):
+        return runs.row_by_row()
+    runs.notes.add(
+        "The rows are serially correlated, so they were read as one run, not as replications. "
+        "Name the clock with sim.layout(time=...) or start with sim.warmup(); if the rows are "
+        "replications, name them with sim.layout(replication=...)."
+    )
+    return runs

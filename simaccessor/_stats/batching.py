@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import one_run, ragged
+from . import ragged, stationarity
 from .moments import snapped
 from .ragged import Array
 from .trace import Trace
@@ -16,7 +16,7 @@ def supported_counts(trace: Trace, groups: Array) -> Array:
     """How many nearly independent batches each group's runs hold; NaN if none can be told."""
     usable, groups = ragged.select(np.arange(groups[-1]), groups, trace.counts > 1)
     judged, groups = ragged.select(usable, groups, ragged.positions(groups) < _JUDGED_RUNS)
-    found = one_run.diagnose_runs(trace.take(judged))
+    found = stationarity.diagnose_runs(trace.take(judged))
     varies = found.std_error > 0
     # Averaging the batches' lengths keeps one run that happens to look calm from setting them.
     lengths = ragged.sums(np.where(varies, 1 / found.batches, 0), groups)

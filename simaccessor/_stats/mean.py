@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from . import batching, long_run, one_run, ragged, replicated, serial
+from . import autocorrelation, batching, long_run_variance, ragged, stationarity
 from .intervals import Estimates, student, verdict
-from .long_run import Estimator
+from .long_run_variance import Estimator
 from .moments import Moments, moments, present
 from .ragged import Array
 from .trace import Tally, Trace
@@ -34,7 +34,7 @@ def across_runs(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
     sample = run_means(trace, groups)
     check = not terminating and sample.counts.max() > 1
     return student(
-        sample, drifting=replicated.diagnose_replications(trace, groups)[0] if check else False
+        sample, drifting=stationarity.diagnose_replications(trace, groups)[0] if check else False
     )
 
 
@@ -44,7 +44,7 @@ def within_runs(
     """The mean of the run means, with a standard error that each run estimates for itself."""
     runs, groups = ragged.select(np.arange(groups[-1]), groups, trace.counts > 0)
     trace, counts = trace.take(runs), np.diff(groups)
-    found, sample = one_run.diagnose_runs(trace, estimator), run_means(trace, groups)
+    found, sample = stationarity.diagnose_runs(trace, estimator), run_means(trace, groups)
     total = ragged.reduce_ranges(np.hypot, found.std_error, groups[:-1], groups[1:], np.nan)
     shares = ragged.divide(found.std_error, ragged.repeat(total, groups))
     shares = np.where(found.std_error == 0, ragged.repeat(total == 0, groups), shares)
@@ -54,10 +54,14 @@ def within_runs(
     drifting = ragged.sums(found.drifting, groups) > 0
     if counts.max() > 1:
         drifting = np.where(
-            counts > 1, replicated.diagnose_replications(trace, groups)[0], drifting
+            counts > 1, stationarity.diagnose_replications(trace, groups)[0], drifting
         )
     effective_size = ragged.divide(counts, ragged.sums(1 / found.effective_size, groups))
-    short = (effective_size < one_run.SHORT_BELOW) | drifting | _runs_differ(sample, std_error, dof)
+    short = (
+        (effective_size < stationarity.SHORT_BELOW)
+        | drifting
+        | _runs_differ(sample, std_error, dof)
+    )
     return Estimates(
         estimate=sample.mean,
         std_error=std_error,
@@ -79,7 +83,9 @@ def automatic(trace: Trace, groups: Array, *, terminating: bool) -> tuple[Estima
     is_within = np.zeros(len(groups) - 1, dtype=bool)
     if len(runs):
         alone = np.arange(len(runs) + 1)
-        within = within_runs(trace.take(runs), alone, long_run.cosine, terminating=terminating)
+        within = within_runs(
+            trace.take(runs), alone, long_run_variance.cosine, terminating=terminating
+        )
         estimates = estimates.overwritten(lone_groups, within)
         is_within[lone_groups] = within.n > 1
     return estimates, is_within
@@ -89,7 +95,7 @@ def on_batch_means(batches: Trace, groups: Array, *, terminating: bool) -> Estim
     """Student's t on the batch means of all the runs in each group."""
     records, offsets = batches.records()
     each_run, pooled = (moments(batches.values[records], o) for o in (offsets, offsets[groups]))
-    correlated = serial.von_neumann(each_run, groups, least=5) > _CORRELATED_ABOVE
+    correlated = autocorrelation.von_neumann(each_run, groups, least=5) > _CORRELATED_ABOVE
 
     dof = np.maximum(each_run.counts - 1, 0)
     relative_sd = np.nan_to_num(ragged.divide(each_run.sd, ragged.repeat(pooled.sd, groups)))
@@ -118,8 +124,8 @@ def batched(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
 def drifts(trace: Trace, groups: Array) -> tuple[Array, Array]:
     """Whether each group lacks a steady state, and the effective sample size of its runs."""
     lone_groups, runs = lone_runs(trace, groups)
-    drifting, effective_size = replicated.diagnose_replications(trace, groups)
-    found = one_run.diagnose_runs(trace.take(runs))
+    drifting, effective_size = stationarity.diagnose_replications(trace, groups)
+    found = stationarity.diagnose_runs(trace.take(runs))
     drifting[lone_groups], effective_size[lone_groups] = found.drifting, found.effective_size
     return drifting, effective_size
 

@@ -1,18 +1,25 @@
-"""Intervals for a quantile of one observation's distribution."""
+"""Empirical quantiles of the records in each group of runs, and their intervals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 import scipy
 
 from . import mean, ragged
-from .empirical import Distribution, Sorted
 from .intervals import Intervals, Status, t_quantile
 from .moments import present
 from .proportions import FEW_HITS, effective_hits
 from .ragged import Array
-from .trace import Tally, Trace
+from .trace import LocalRunData, Tally, Trace
+
+_SKETCHED = 256
 
 
-def of_independent_values(trace: Trace, groups: Array, q: float, level: float) -> Intervals:
+def order_statistic_intervals(trace: Trace, groups: Array, q: float, level: float) -> Intervals:
     """Two order statistics of the runs' last values, with at most half the risk beyond each."""
     values, offsets = present(trace.last(), groups)
     pooled, each = Tally.of(values, offsets), np.arange(len(groups))
@@ -47,7 +54,7 @@ def _safe_ranks(counts: Array, q: float, level: float) -> Array:
     return low
 
 
-def of_runs(
+def intervals_from_runs(
     trace: Trace, groups: Array, sample: Distribution, q: float, level: float
 ) -> tuple[Intervals, Array]:
     """Invert the interval for the share of the runs below the estimate.
@@ -92,3 +99,128 @@ def _finished(
     return Intervals.between(
         estimate, lower, upper, std_error, np.where(np.isinf(dof), np.nan, dof), n, status
     )
+
+
+class Distribution(Protocol):
+    def quantiles(self, probabilities: Array) -> Array:
+        """The smallest value whose share reaches each group's probability."""
+
+
+def distribution(trace: Trace, groups: Array) -> Distribution:
+    if isinstance(trace.source, LocalRunData):
+        return Sorted.of(trace, groups)
+    return _Sketched.of(trace, groups)
+
+
+@dataclass(frozen=True)
+class Sorted:
+    """Each group's records in order of size, and the share of the weight up to each."""
+
+    values: Array
+    shares: Array
+    offsets: Array
+
+    @classmethod
+    def of(cls, trace: Trace, groups: Array) -> "Sorted":
+        records, offsets = trace.records()
+        values, offsets = trace.values[records], offsets[groups]
+        counts = np.where(trace.counts > 0, trace.counts, np.nan)
+        if trace.is_timed or (ragged.minima(counts, groups) < ragged.maxima(counts, groups)).any():
+            return cls.weighted(values, _weights(trace), offsets)
+        shares = np.empty(len(values))
+        for start, stop in ragged.bounds(offsets):
+            values[start:stop].sort()
+            shares[start:stop] = np.arange(1, stop - start + 1) / (stop - start)
+        return cls(values, shares, offsets)
+
+    @classmethod
+    def weighted(cls, values: Array, weights: Array, offsets: Array) -> "Sorted":
+        ordered, shares = np.empty((2, len(values)))
+        for start, stop in ragged.bounds(offsets):
+            order = start + np.argsort(values[start:stop])
+            # A million roundings in a plain running sum could move a quantile by one record.
+            reached = np.cumsum(weights[order], dtype=np.longdouble)
+            ordered[start:stop] = values[order]
+            shares[start:stop] = ragged.divide(reached, reached[-1:])
+        return cls(ordered, shares, offsets)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """For one probability in each group, or a row of them."""
+        each = probabilities.size // max(len(probabilities), 1)
+        starts, stops = np.repeat(self.offsets[:-1], each), np.repeat(self.offsets[1:], each)
+        targets = np.maximum(probabilities.ravel() - 1e-12, 1e-300)
+        found = ragged.search(self.shares, starts, stops, targets, "left")
+        known = (stops > starts) & ~np.isnan(targets)
+        values = ragged.pick(self.values, np.minimum(found, stops - 1), known)
+        return values.reshape(probabilities.shape)
+
+
+def _weights(trace: Trace) -> Array:
+    """Each record's share of its run."""
+    return np.nan_to_num(ragged.divide(trace.durations(), np.repeat(trace.extents, trace.counts)))
+
+
+@dataclass(frozen=True)
+class _Sketched:
+    """Exact quantiles of records that lie elsewhere.
+
+    Evenly spaced quantiles of each place's records bracket the one wanted. Then only the records
+    within that bracket are fetched.
+    """
+
+    trace: Trace
+    groups: Array
+    sketch: Sorted
+
+    @classmethod
+    def of(cls, trace: Trace, groups: Array) -> "_Sketched":
+        (values, offsets), (weights, _) = trace.source.collect(_sketch, ragged.segment_ids(groups))
+        return cls(trace, groups, Sorted.weighted(values, weights, offsets[groups]))
+
+    def quantiles(self, probabilities: Array) -> Array:
+        groups, margin = self.groups, 1.01 / _SKETCHED
+        lower = self.sketch.quantiles(probabilities - margin)
+        lower[probabilities <= margin] = -np.inf
+        upper = self.sketch.quantiles(probabilities + 1e-9)
+        (values, offsets), (weights, _) = self.trace.source.collect(
+            _within, ragged.repeat(lower, groups), ragged.repeat(upper, groups)
+        )
+        return Sorted.weighted(values, weights, offsets[groups]).quantiles(probabilities)
+
+
+def _sketch(trace: Trace, owners: Array) -> list[tuple[Array, Array]]:
+    """Quantiles of each group's runs in this place, and their weight, under the first such run."""
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    groups = np.append(firsts, len(owners))
+    runs = ragged.sums(trace.extents > 0, groups)
+    grid = np.tile(np.arange(1, _SKETCHED + 1) / _SKETCHED, (len(firsts), 1))
+    values = Sorted.of(trace, groups).quantiles(grid)[runs > 0]
+    counts = np.zeros(len(owners), dtype=np.int64)
+    counts[firsts[runs > 0]] = _SKETCHED
+    weights = np.repeat(runs[runs > 0].astype(float), _SKETCHED)
+    return [(each, ragged.offsets_of(counts)) for each in (values.ravel(), weights)]
+
+
+def _within(trace: Trace, lower: Array, upper: Array) -> list[tuple[Array, Array]]:
+    """Each run's values and their weights, with those beyond the bracket lumped at infinity."""
+    records, offsets = trace.records()
+    values, weights = trace.values[records], _weights(trace)
+    spread = partial(ragged.repeat, offsets=offsets)
+    below, above = values < spread(lower), values > spread(upper)
+    # A queue's many zeros would fill the bracket, so its ends are lumped too.
+    at_lower = values == spread(lower)
+    at_upper = (values == spread(upper)) & ~at_lower
+    lumps: list[tuple[Array | float, Array]]
+    lumps = [(-np.inf, below), (lower, at_lower), (upper, at_upper), (np.inf, above)]
+    inside = np.flatnonzero(~(below | above | at_lower | at_upper))
+
+    runs = np.arange(len(lower))
+    owners = np.concatenate([*[runs] * len(lumps), np.searchsorted(offsets, inside, "right") - 1])
+    values = np.concatenate([*(np.broadcast_to(v, len(runs)) for v, _ in lumps), values[inside]])
+    weights = np.concatenate(
+        [*(ragged.sums(weights * marked, offsets) for _, marked in lumps), weights[inside]]
+    )
+    order = np.flatnonzero(weights > 0)
+    order = order[np.argsort(owners[order], kind="stable")]
+    offsets = np.searchsorted(owners[order], np.arange(len(runs) + 1))
+    return [(values[order], offsets), (weights[order], offsets)]

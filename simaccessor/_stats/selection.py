@@ -6,11 +6,13 @@ underrated against any other scenario by more than a margin.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
+import scipy
 
-from . import critical_values, differences
-from .differences import Alternatives, Overlap
+from . import comparisons
+from .comparisons import Alternatives, Overlap
 from .intervals import Estimates, t_quantile
 from .ragged import Array
 
@@ -24,6 +26,10 @@ _EXACT_DOF = 128
 
 Leads = Callable[[Array], Array]
 """For some scenarios, the most by which each may lead every scenario."""
+# The trapezoid rule on normal scores converges geometrically, and reaches far into both tails.
+_SCORES = np.linspace(-7.5, 7.5, 101)
+_WEIGHTS = np.exp(-(_SCORES**2) / 2)
+_WEIGHTS /= _WEIGHTS.sum()
 
 
 @dataclass(frozen=True)
@@ -39,12 +45,12 @@ def between(alternatives: Alternatives, references: Array) -> Estimates:
     """Differences between the means of all the replications, so that they give one ranking."""
     found, are_many = alternatives.estimates, len(alternatives.sample.mean) > 2
     if not alternatives.can_pair:
-        return differences.welch(found, references, one_of_many=are_many)
+        return comparisons.welch(found, references, one_of_many=are_many)
     overlap = Overlap(alternatives, references)
     if (overlap.count > 1).all():
         return overlap.of_all(one_of_many=are_many)
-    apart = differences.welch(found, references, one_of_many=are_many)
-    return differences.either(overlap.count > 1, overlap.of_all(one_of_many=are_many), apart)
+    apart = comparisons.welch(found, references, one_of_many=are_many)
+    return comparisons.either(overlap.count > 1, overlap.of_all(one_of_many=are_many), apart)
 
 
 def gaps(alternatives: Alternatives, level: float) -> Gaps:
@@ -85,7 +91,7 @@ def _multipliers(dof: Array, level: float, count: int) -> Array:
     if count == 2:
         return t_quantile(each, dof)
     # Whole degrees of freedom are few, and a million quantiles would take seconds.
-    whole = np.minimum(differences.rounded_down(np.nan_to_num(dof)), _MOST_DOF).astype(np.int64)
+    whole = np.minimum(comparisons.rounded_down(np.nan_to_num(dof)), _MOST_DOF).astype(np.int64)
     table, occurring = np.empty(whole.max() + 1), np.flatnonzero(np.bincount(whole.ravel()))
     table[occurring] = t_quantile(each, occurring)
     return table[whole]
@@ -110,7 +116,7 @@ def pooled_margin(alternatives: Alternatives, level: float) -> float:
     if alternatives.can_pair:
         residuals, dof = residuals - residuals.mean(axis=0), (count - 1) * (size - 1)
     std_error = scale * np.sqrt(2 * np.sum(residuals**2) / dof / size)
-    return critical_values.dunnett(count - 1, dof, level) * std_error
+    return dunnett(count - 1, dof, level) * std_error
 
 
 def pooled_gaps(means: Array, margin: float) -> Gaps:
@@ -161,10 +167,10 @@ def second_stage(
 
 def _rinott_sizes(alternatives: Alternatives, sd: Array, zones: Array, level: float) -> Array:
     """Rinott's replications: each scenario's own variance sets its number."""
-    dof = differences.rounded_down(alternatives.estimates.dof)
+    dof = comparisons.rounded_down(alternatives.estimates.dof)
     dof = np.where(dof > _EXACT_DOF, 2 ** np.floor(np.log2(dof)), dof)
     distinct, which = np.unique(dof, return_inverse=True)
-    h = np.array([critical_values.rinott(len(sd), each, level) for each in distinct])[which]
+    h = np.array([rinott(len(sd), each, level) for each in distinct])[which]
     return (h * sd / zones) ** 2
 
 
@@ -192,3 +198,41 @@ def _paired_sizes(
     alone = (_multipliers(alternatives.estimates.dof, level, count) * sd / zones) ** 2
     fewer = 1 / (1 / most + (1 - for_pairs / most) / np.maximum(alone, 1e-9))
     return np.where(candidates, most, fewer)
+
+
+@lru_cache(maxsize=1024)
+def rinott(scenarios: int, dof: float, level: float) -> float:
+    """Rinott's h: with (h s/δ)² replications each, a scenario that leads by δ wins at ``level``."""
+    inverse = 1 / _variance_ratios(dof)
+    slopes = 1 / np.sqrt(inverse[:, None] + inverse)
+
+    def wins(h: float) -> float:
+        return _WEIGHTS @ (scipy.special.ndtr(h * slopes) @ _WEIGHTS) ** (scenarios - 1)
+
+    return _reaching(wins, level)
+
+
+@lru_cache(maxsize=1024)
+def dunnett(comparisons: int, dof: float, level: float) -> float:
+    """Dunnett's one-sided d: the quantile of the largest of t statistics correlated at 1/2."""
+    spreads = np.sqrt(2 * _variance_ratios(dof))[:, None]
+
+    def all_below(d: float) -> float:
+        return _WEIGHTS @ scipy.special.ndtr(_SCORES + d * spreads) ** comparisons @ _WEIGHTS
+
+    return _reaching(all_below, level)
+
+
+def _variance_ratios(dof: float) -> Array:
+    """A sample variance over the true one, at each of the normal scores."""
+    return scipy.special.gammaincinv(dof / 2, scipy.special.ndtr(_SCORES)) / (dof / 2)
+
+
+def _reaching(probability: Callable[[float], float], level: float) -> float:
+    """Where a probability that rises from at most 1/2 at zero reaches the level."""
+    from scipy.optimize import brentq
+
+    upper = 4.0
+    while probability(upper) < level and upper < 1e30:
+        upper *= 4
+    return float(brentq(lambda x: probability(x) - level, 0, upper, xtol=1e-9))

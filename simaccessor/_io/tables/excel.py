@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import listed
-from ..._extras import require
+from ..._errors import listed, require
 from ..file import LONGEST_LINE, MOST_EXPANSION, File
 from .header import extent, find_header
 from .tidying import column_names, tidied

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._data.layout import ATTRIBUTE
-from ..._extras import require
+from ..._errors import require
 from ..._roles.inference import adapter_of
 from ..file import File
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import correlogram, serial
+from . import autocorrelation
 from .moments import moments
 from .ragged import Array
 
@@ -30,7 +30,7 @@ class BlockMeans:
 
     @cached_property
     def powers(self) -> Array:
-        return serial.cosine_coefficients(self.scores) ** 2
+        return autocorrelation.cosine_coefficients(self.scores) ** 2
 
     @cached_property
     def lag_one(self) -> Array:
@@ -43,8 +43,8 @@ class BlockMeans:
         The slow waves reveal correlation under fast noise, which the lag-1 autocorrelation
         misses; the worse of the two counts.
         """
-        slow = self.powers[:, : serial.SLOW_WAVES].mean(axis=1)
-        return self.length / np.maximum(serial.autocorrelation_time(self.lag_one), slow)
+        slow = self.powers[:, : autocorrelation.SLOW_WAVES].mean(axis=1)
+        return self.length / np.maximum(autocorrelation.autocorrelation_time(self.lag_one), slow)
 
     @cached_property
     def waves(self) -> Array:
@@ -62,7 +62,7 @@ class BlockMeans:
             if len(rows):
                 means = batched(self.scores[rows], count).mean(axis=2).ravel()
                 each = np.arange(len(rows) + 1)
-                score = serial.von_neumann(moments(means, each * count), each, least=3)
+                score = autocorrelation.von_neumann(moments(means, each * count), each, least=3)
                 counts[rows[score > _BATCHES_CORRELATED_ABOVE]] = max(count // 2, _LEAST_BATCHES)
         return counts
 
@@ -77,7 +77,7 @@ def batched(rows: Array, count: int) -> Array:
 
 def cosine(blocks: BlockMeans) -> tuple[Array, Array]:
     """The mean power of the slowest cosine waves."""
-    return serial.mean_of_first(blocks.powers, blocks.waves) / blocks.length, blocks.waves
+    return autocorrelation.mean_of_first(blocks.powers, blocks.waves) / blocks.length, blocks.waves
 
 
 def spectral(blocks: BlockMeans) -> tuple[Array, Array]:
@@ -87,7 +87,9 @@ def spectral(blocks: BlockMeans) -> tuple[Array, Array]:
     lags = np.minimum(np.arange(length) / span[:, None], 1)
     window = np.where(lags < 0.5, 1 - 6 * lags**2 + 6 * lags**3, 2 * (1 - lags) ** 3)
     window[:, 1:] *= 2
-    total = (window * correlogram.lagged_products(blocks.scores, length - 1)).sum(axis=1) / length
+    total = (window * autocorrelation.lagged_products(blocks.scores, length - 1)).sum(
+        axis=1
+    ) / length
     # Subtracting the sample mean took this share of the variance with it.
     lost = (window * (1 - np.arange(length) / length)).sum(axis=1) / length
     return np.maximum(total, 0) / (1 - lost) / length, blocks.waves
@@ -97,7 +99,7 @@ def autoregressive(blocks: BlockMeans) -> tuple[Array, Array]:
     """The spectrum at zero of a Yule-Walker fit, with its order chosen by AIC."""
     length = blocks.length
     most = min(length - 2, int(10 * np.log10(length)))
-    covariances = correlogram.lagged_products(blocks.scores, most) / length
+    covariances = autocorrelation.lagged_products(blocks.scores, most) / length
     is_constant = covariances[:, 0] == 0
     innovation, weights = covariances[:, 0] + is_constant, covariances[:, :0]
     best, variance, dof = np.full((3, len(covariances)), np.inf)

@@ -1,4 +1,4 @@
-"""The ratio of expected total to expected length, from independent cycles.
+"""The regenerative method: recurrent states, and the ratio estimator on their cycles.
 
 Both estimators are a t interval on one adjusted value per cycle. A run may hold millions of
 cycles, so each run sums up its own, and only those sums are pooled.
@@ -10,18 +10,18 @@ from functools import partial
 import numpy as np
 import scipy
 
-from . import long_run, one_run, ragged, serial
+from . import autocorrelation, long_run_variance, ragged, stationarity
 from .intervals import Estimates, Status, bounded_skewness, student
 from .moments import ROUNDING, Moments, moments, present
 from .ragged import Array
-from .source import RunData
-from .trace import Tally, equal_blocks
+from .trace import RunData, Tally, Trace, equal_blocks
 
-ESTIMATORS = ("jackknife", "classical")
+RATIO_ESTIMATORS = ("jackknife", "classical")
 _LEAST_CYCLES = 20
 _LEAST_TO_SEE_CORRELATION = 8
 # The classical interval ignores skew, so it needs more.
 _LEAST_TELLING_JACKKNIFE, _LEAST_TELLING_CLASSICAL = 2, 8
+_GLANCE, _SAMPLED = 200, 5000
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Cycles:
     offsets: Array
 
 
-def estimate(cycles: RunData, groups: Array, *, jackknife: bool, drifting: Array) -> Estimates:
+def ratio_of_cycles(
+    cycles: RunData, groups: Array, *, jackknife: bool, drifting: Array
+) -> Estimates:
     """The interval of each group of runs, from a source of ``Cycles``."""
     per_run, totals, lengths, reach = cycles.collect(_run_totals)
     offsets, length = ragged.offsets_of(per_run), ragged.sums(lengths, groups)
@@ -97,12 +99,12 @@ class _Shape:
     cubes: Array
     fourths: Array
     jumps: Array
-    blocks: one_run.Diagnosis
+    blocks: stationarity.Diagnosis
 
     @classmethod
     def of(cls, adjusted: RunData, offsets: Array, groups: Array) -> "_Shape":
         counts = np.diff(offsets[groups])
-        blocks = equal_blocks(counts, one_run.BLOCKS)
+        blocks = equal_blocks(counts, stationarity.BLOCKS)
         widths = ragged.repeat(np.maximum(counts, 1) / np.maximum(blocks, 1), groups)
         earlier = offsets[:-1] - ragged.repeat(offsets[groups[:-1]], groups)
         first = (earlier / widths).astype(np.int64)
@@ -129,7 +131,7 @@ class _Shape:
             cubes=s3 - 3 * mean * s2 + 2 * mean**2 * s1,
             fourths=s4 - 4 * mean * s3 + 6 * mean**2 * s2 - 3 * mean**3 * s1,
             jumps=ragged.sums(jumps, groups),
-            blocks=one_run.Diagnosis(block_means, block_offsets, long_run.cosine),
+            blocks=stationarity.Diagnosis(block_means, block_offsets, long_run_variance.cosine),
         )
 
     @property
@@ -141,7 +143,7 @@ class _Shape:
         counts, blocks = self.counts, self.blocks
         usable = (counts >= _LEAST_TO_SEE_CORRELATION) & (self.variance > 0)
         jumps = ragged.divide(self.jumps, self.variance)
-        score = serial.von_neumann_score(jumps, counts, usable, np.arange(len(counts) + 1))
+        score = autocorrelation.von_neumann_score(jumps, counts, usable, np.arange(len(counts) + 1))
         # With many cycles, a correlation too weak to matter is significant all the same.
         correlated = (score > 3.3) & (score > 0.1 * np.sqrt(counts))
         inflation = ragged.divide(blocks.std_error**2 * counts, self.variance)
@@ -175,3 +177,56 @@ def _run_shape(
         adjusted.last(),
         *((part, ragged.offsets_of(spanned)) for part in parts),
     ]
+
+
+def entries(values: Array, offsets: Array) -> Array:
+    """Whether each value starts its sequence, or differs from the one before it."""
+    is_new = np.ones(len(values) + 1, dtype=bool)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:-1])
+    is_new[offsets] = True
+    return is_new[:-1]
+
+
+def most_recurrent(trace: Trace, groups: Array) -> Array:
+    """The value that each group of runs visits most, the smallest among ties; NaN if none.
+
+    It is judged by 200 records, spread over the runs, or by 5,000 where those leave a doubt.
+    """
+    records = ragged.repeat(ragged.sums(trace.counts, groups), groups)
+    commonest, in_doubt = np.full(len(groups) - 1, np.nan), np.ones(len(groups) - 1, dtype=bool)
+    for size in (_GLANCE, _SAMPLED):
+        share = np.minimum(size / np.maximum(records, 1), 1) * ragged.repeat(in_doubt, groups)
+        values, offsets = trace.source.collect(_visits, np.ceil(share * trace.counts - 1e-9))
+        leader, is_clear = _commonest(values, offsets[groups])
+        commonest[in_doubt] = leader[in_doubt]
+        in_doubt &= ~is_clear
+        if not in_doubt.any():
+            break
+    return commonest
+
+
+def _visits(trace: Trace, sizes: Array) -> tuple[Array, Array]:
+    """So many of each run's values, less those at which a state only stays where it was."""
+    offsets = ragged.offsets_of(sizes.astype(np.int64))
+    place, counts = ragged.positions(offsets), ragged.repeat(trace.counts, offsets)
+    # Steps of the golden ratio never fall in with a period of the process.
+    scattered = ((place + 1) * 0.6180339887498949 % 1 * counts).astype(np.int64)
+    place = np.where(ragged.repeat(sizes < trace.counts, offsets), scattered, place)
+    chosen = ragged.repeat(trace.starts, offsets) + place
+    values = trace.values[chosen]
+    if not trace.is_timed:
+        return values, offsets
+    return ragged.select(values, offsets, (place == 0) | (values != trace.values[chosen - 1]))
+
+
+def _commonest(values: Array, offsets: Array) -> tuple[Array, Array]:
+    """Each sequence's commonest value, and whether its lead is beyond chance."""
+    leader, is_clear = np.full(len(offsets) - 1, np.nan), np.zeros(len(offsets) - 1, dtype=bool)
+    for members, rows in ragged.by_length(values, offsets, least=1):
+        rows, each, place = np.sort(rows, axis=1), np.arange(len(rows)), np.arange(rows.shape[1])
+        is_first = entries(rows.ravel(), each * rows.shape[1]).reshape(rows.shape)
+        repeats = place + 1 - np.maximum.accumulate(is_first * place, axis=1)
+        leader[members], most = rows[each, repeats.argmax(axis=1)], repeats.max(axis=1)
+        second = (repeats * (rows != leader[members, None])).max(axis=1)
+        is_clear[members] = most - second > 4 * np.sqrt(most + second)
+    return leader, is_clear

@@ -1,0 +1,231 @@
+"""Effective sample sizes and tests for drift, within one run and across replications."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from . import autocorrelation, long_run_variance, ragged
+from .autocorrelation import leading_span
+from .intervals import bounded_skewness, t_pvalue
+from .long_run_variance import BlockMeans, Estimator
+from .moments import Moments, moments
+from .ragged import Array
+from .trace import Trace
+
+BLOCKS = 500
+SHORT_BELOW = 24
+"""Effective sample size under which a run is ``short``."""
+_WANDERING_BELOW = 8
+_BLOCKS_TO_SEE_WANDERING = 100
+_BLOCKS_TO_SEE_DRIFT = 10
+DRIFT_SIGNIFICANCE = 1e-4
+_BLOCKS_OF_SHORT_RUNS, _MOST_BLOCKS = 17, 32
+_LEAST_BLOCKS = 10
+_TREND_WAVES = 3
+_RUNNING_AWAY_BELOW = 2.6
+# A window is out of the ordinary when it passes both bounds that the second half sets: a
+# normal-theory one, and a multiple of the farthest window seen, which guards heavy tails.
+_RARITY = 1e-3
+_BEYOND_FARTHEST = 1.5
+_LEAST_REFERENCE_WINDOWS = 8
+
+
+class Diagnosis:
+    """What each run's block means say about its mean, worked out when asked."""
+
+    def __init__(self, block_means: Array, offsets: Array, estimator: Estimator) -> None:
+        self._sample, self._estimator = moments(block_means, offsets), estimator
+        self._blocks = [
+            (runs[lot], BlockMeans(scores[lot]))
+            for runs, scores in ragged.by_length(self._sample.scores, offsets, least=2)
+            for lot in ragged.chunks(np.full(len(runs), scores.shape[1] // 4))
+        ]
+
+    def _each(self, measure: Callable[[BlockMeans], Any], otherwise: Any = np.nan) -> Array:
+        result = np.full((len(self._sample.mean), *np.shape(otherwise)), otherwise)
+        for runs, blocks in self._blocks:
+            result[runs] = np.transpose(measure(blocks))
+        return result
+
+    @cached_property
+    def _variance_and_dof(self) -> Array:
+        return self._each(self._estimator, [np.nan, np.nan])
+
+    @property
+    def std_error(self) -> Array:
+        return np.sqrt(self._variance_and_dof[:, 0]) * self._sample.sd
+
+    @property
+    def dof(self) -> Array:
+        return self._variance_and_dof[:, 1]
+
+    @cached_property
+    def effective_size(self) -> Array:
+        return self._each(lambda blocks: blocks.effective_size)
+
+    @cached_property
+    def batches(self) -> Array:
+        return self._each(lambda blocks: blocks.batches)
+
+    @cached_property
+    def skewness(self) -> Array:
+        # A mean is more skewed than independent blocks would make it: high values come in spells.
+        spells = 3 + 6 * np.maximum(self._each(lambda blocks: blocks.lag_one), 0)
+        return bounded_skewness(spells * self._sample.skewness / np.sqrt(self.effective_size))
+
+    @cached_property
+    def drifting(self) -> Array:
+        return self._each(_drifts, False)
+
+
+def diagnose_runs(trace: Trace, estimator: Estimator = long_run_variance.cosine) -> Diagnosis:
+    """Reduce each run to at most 500 block means, and work on those."""
+    return Diagnosis(*trace.split(trace.block_counts(BLOCKS)), estimator)
+
+
+def _drifts(blocks: BlockMeans) -> Array | bool:
+    if blocks.length < _BLOCKS_TO_SEE_DRIFT:
+        return False
+    return _wanders(blocks) | _trends(blocks) | _has_initial_bias(blocks.scores)
+
+
+def _wanders(blocks: BlockMeans) -> Array:
+    """Whether a long run is worth as few values as a random walk is."""
+    return (blocks.effective_size < _WANDERING_BELOW) & (blocks.length >= _BLOCKS_TO_SEE_WANDERING)
+
+
+def _trends(blocks: BlockMeans) -> Array:
+    """Whether the slowest wave, which is nearly a straight line, towers over the next ones."""
+    powers = blocks.powers
+    others = np.minimum(np.maximum(blocks.waves, 8), powers.shape[1] - 1)
+    ratio = ragged.divide(powers[:, 0], autocorrelation.mean_of_first(powers[:, 1:], others))
+    return t_pvalue(np.sqrt(ratio), others) < DRIFT_SIGNIFICANCE
+
+
+def _has_initial_bias(scores: Array) -> Array:
+    """Whether an evident transient moves the mean by more than the rest's standard error."""
+    length = scores.shape[1]
+    cuts = evident_transient(scores)
+    suspects = np.flatnonzero(cuts)
+    kept = np.arange(length) >= cuts[suspects, None]
+    rest_mean = (scores[suspects] * kept).sum(axis=1) / kept.sum(axis=1)
+    rest = (scores[suspects] - rest_mean[:, None]) * kept
+    slow_powers = autocorrelation.cosine_coefficients(rest)[:, :8] ** 2
+    result = np.zeros(len(scores), dtype=bool)
+    result[suspects] = rest_mean**2 > slow_powers.mean(axis=1) / kept.sum(axis=1)
+    return result
+
+
+def diagnose_replications(trace: Trace, groups: Array) -> tuple[Array, Array]:
+    """Whether each group of runs drifts, and the effective sample size of a typical run in it.
+
+    A pattern counts if the replications agree on it, which holds under any autocorrelation,
+    and it stands out in their average, which a periodic steady state does not.
+    """
+    available = np.where(trace.extents > 0, trace.counts, 0)
+    longest = ragged.maxima(available, groups)
+    blocks = np.minimum(np.clip(longest // 16, _BLOCKS_OF_SHORT_RUNS, _MOST_BLOCKS), longest)
+    wanted = ragged.repeat(blocks, groups)
+    means, offsets = trace.split(np.where(available >= wanted, wanted, 0).astype(np.int64))
+    scores = moments(means, offsets[groups]).scores
+    owners = ragged.segment_ids(groups)
+    drifting, effective_size = (
+        np.zeros(len(groups) - 1, dtype=bool),
+        np.full(len(groups) - 1, np.inf),
+    )
+    for runs, rows in ragged.by_length(scores, offsets, _LEAST_BLOCKS):
+        members, counts = np.unique(owners[runs], return_counts=True)
+        local = ragged.offsets_of(counts)
+        levels = rows.mean(axis=1)
+        rows = rows - levels[:, None]
+        rows[np.abs(rows) < 1e-9] = 0
+        course = np.add.reduceat(rows, local[:-1]) / counts[:, None]
+        drifting[members] = _bends(rows, course, local) | _share_initial_bias(
+            rows, course, moments(levels, local)
+        )
+        lagged = ragged.sums(np.einsum("ij,ij->i", rows[:, 1:], rows[:, :-1]), local)
+        squares = ragged.sums(np.einsum("ij,ij->i", rows, rows), local)
+        lag_one = np.nan_to_num(ragged.divide(lagged, squares))
+        effective_size[members] = rows.shape[1] / autocorrelation.autocorrelation_time(lag_one)
+        # Two or three runs are too few for a t test, but not to be seen running away together.
+        rising = ragged.sums(rows[:, -1] > rows[:, 0], local)
+        in_step = (counts > 1) & (rising % counts == 0)
+        drifting[members] |= in_step & (effective_size[members] < _RUNNING_AWAY_BELOW)
+    return drifting, effective_size
+
+
+def _agreement(contrasts: Array, groups: Array) -> Array:
+    """The p-value of a mean of zero in each group."""
+    sample = moments(contrasts, groups)
+    return t_pvalue(ragged.divide(sample.mean, sample.std_error), sample.counts - 1)
+
+
+def _bends(rows: Array, course: Array, groups: Array) -> Array:
+    coefficients = autocorrelation.cosine_coefficients(rows)
+    powers = autocorrelation.cosine_coefficients(course) ** 2
+    background = powers[:, _TREND_WAVES:16].mean(axis=1)
+    found = np.zeros(len(course), dtype=bool)
+    for wave in range(_TREND_WAVES):
+        pvalue = _agreement(coefficients[:, wave], groups)
+        prominence = ragged.divide(powers[:, wave], background)
+        found |= (pvalue < DRIFT_SIGNIFICANCE) & (prominence > 8)
+        found |= (pvalue < 0.05) & (prominence > 40)
+    return found
+
+
+def _share_initial_bias(rows: Array, course: Array, levels: Moments) -> Array:
+    gap = np.abs(course[:, 0] - course[:, 1:].mean(axis=1))
+    stands_out = gap > 6 * course[:, course.shape[1] // 4 :].std(axis=1, ddof=1)
+    matters = gap / course.shape[1] > levels.std_error / 2
+    return stands_out & matters & (_agreement(rows[:, 0], levels.offsets) < 0.05)
+
+
+def evident_transient(rows: Array) -> Array:
+    """How long each row's start differs from anything that its second half does.
+
+    Single blocks are judged first, then ever wider windows from the cut found so far, so
+    that a slow transient shows under the noise. Only what is attached to the start counts:
+    a busy period further in is part of the steady state.
+    """
+    length = rows.shape[1]
+    half = length // 2
+    totals = np.zeros((len(rows), length + 1))
+    np.cumsum(from_second_half(rows), axis=1, out=totals[:, 1:])
+    cuts = np.zeros(len(rows), dtype=np.int64)
+    width = 1
+    while width == 1 or half // width >= _LEAST_REFERENCE_WINDOWS:
+        reference = np.diff(totals[:, length - half // width * width :: width], axis=1)
+        edges = np.minimum(cuts[:, None] + np.arange(0, half + width, width), length)
+        windows = np.diff(np.take_along_axis(totals, edges, axis=1), axis=1)
+        attached = leading_span(np.abs(windows) > _ordinary_reach(reference))
+        settled = next_crossing(windows, np.maximum(attached - 1, 0))
+        if width > 1:
+            # Waiting for a crossing by chance would waste wide windows.
+            settled = np.minimum(settled, attached + attached // 2)
+        cuts = np.minimum(cuts + np.where(attached > 0, settled * width, 0), half)
+        width *= 2
+    return cuts
+
+
+def from_second_half(rows: Array) -> Array:
+    deviations = rows - rows[:, rows.shape[1] // 2 :].mean(axis=1, keepdims=True)
+    # A series that has come to rest must reach its mean exactly.
+    deviations[np.abs(deviations) < 1e-9] = 0
+    return deviations
+
+
+def _ordinary_reach(reference: Array) -> Array:
+    count = reference.shape[1]
+    sd = np.sqrt((reference**2).sum(axis=1) / (count - 1))
+    normal_bound = scipy.special.stdtrit(count - 1, 1 - _RARITY / 2) * sd
+    return np.maximum(normal_bound, _BEYOND_FARTHEST * np.abs(reference).max(axis=1))[:, None]
+
+
+def next_crossing(deviations: Array, since: Array) -> Array:
+    """The first entry from ``since`` on that is not on the side of the one at ``since``."""
+    side = np.sign(deviations[np.arange(len(deviations)), since])[:, None]
+    crossed = (deviations * side <= 0) & (np.arange(deviations.shape[1]) >= since[:, None])
+    return np.where(crossed.any(axis=1), np.argmax(crossed, axis=1), deviations.shape[1])

@@ -1,0 +1,221 @@
+"""Warm-up rules, and their use on the average of each group's replications.
+
+A rule takes rows of standardised block means, and returns how many blocks to drop from each.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from . import autocorrelation, long_run_variance, mean, ragged
+from .intervals import Status
+from .moments import moments
+from .ragged import Array
+from .stationarity import evident_transient, from_second_half, next_crossing
+from .trace import Trace
+
+_CROSSINGS = 25
+_SCHRUBEN_STEPS = 20
+_SCHRUBEN_SIGNIFICANCE = 0.05
+_LEAST_BLOCKS = 6
+_UNSETTLED_BELOW = 4.5
+"""Runs with a smaller effective sample size look like random walks."""
+
+
+def auto_rule(rows: Array) -> Array:
+    """The first crossing of the second half's mean, or the end of an evident transient."""
+    deviations = from_second_half(rows)
+    crossing = next_crossing(deviations, np.zeros(len(rows), dtype=np.int64))
+    # Under fast noise a transient goes on after it has sunk from sight. A smooth series that
+    # has reached its mean is done with it.
+    late = deviations[:, rows.shape[1] // 2 :]
+    jitter = ragged.divide((np.diff(late) ** 2).sum(axis=1), 2 * (late**2).sum(axis=1))
+    margin = 1 + 0.5 * np.minimum(np.nan_to_num(jitter), 1)
+    return np.maximum(crossing, (evident_transient(rows) * margin).astype(np.int64))
+
+
+def mser(rows: Array) -> Array:
+    """The cut in the first half that minimises the naive standard error of what remains."""
+    length = rows.shape[1]
+    backwards = from_second_half(rows)[:, ::-1]
+    remaining = np.arange(1, length + 1)
+    squares = np.cumsum(backwards**2, axis=1) - np.cumsum(backwards, axis=1) ** 2 / remaining
+    errors = np.maximum(squares / remaining**2, 0)[:, ::-1][:, : length // 2 + 1]
+    # Among cuts that tie up to rounding, the earliest wins.
+    return _first(errors <= errors.min(axis=1, keepdims=True) * (1 + 1e-9) + 1e-24)
+
+
+def welch(rows: Array) -> Array:
+    """Where Welch's moving average has flattened.
+
+    He judges that by eye. Here it is where the curve enters the range that it keeps in the
+    second half, and stays for a window.
+    """
+    length = rows.shape[1]
+    window = max(length // 40, 1)
+    centres = np.arange(length - window)
+    reach = np.minimum(centres, window)
+    totals = np.pad(np.cumsum(from_second_half(rows), axis=1), [(0, 0), (1, 0)])
+    curve = (totals[:, centres + reach + 1] - totals[:, centres - reach]) / (2 * reach + 1)
+    late = curve[:, length // 2 :]
+    margin = 1e-9 + np.ptp(late, axis=1, keepdims=True) / 4
+    outside = (curve < late.min(axis=1, keepdims=True) - margin) | (
+        curve > late.max(axis=1, keepdims=True) + margin
+    )
+    strays = np.pad(np.cumsum(outside, axis=1), [(0, 0), (1, 0)])
+    return _first(strays[:, 2 * window :] == strays[:, : -2 * window])
+
+
+def conway(rows: Array) -> Array:
+    """The first value that is neither the largest nor the smallest of what follows."""
+    backwards = from_second_half(rows)[:, :0:-1]
+    highest = np.maximum.accumulate(backwards, axis=1)[:, ::-1]
+    lowest = np.minimum.accumulate(backwards, axis=1)[:, ::-1]
+    values = from_second_half(rows)[:, :-1]
+    return _first((lowest <= values) & (values <= highest))
+
+
+def crossing(rows: Array) -> Array:
+    """The value at which the series has crossed its mean 25 times."""
+    above = rows > 0
+    cuts = _first(np.cumsum(above[:, 1:] != above[:, :-1], axis=1) >= _CROSSINGS) + 1
+    return np.where(above.any(axis=1), cuts, 0)
+
+
+def autocorrelation_rule(rows: Array) -> Array:
+    """The lag beyond which the series has forgotten its past, and so its start."""
+    length = rows.shape[1]
+    products = autocorrelation.lagged_products(rows, length // 2)
+    return autocorrelation.correlation_lengths(ragged.divide(products, products[:, :1]), length)
+
+
+def schruben(rows: Array) -> Array:
+    """The first of 20 ever later cuts after which Schruben's maximum test finds no bias."""
+    count, length = rows.shape
+    late = rows[:, length // 2 :]
+    reference = moments(late.ravel(), np.arange(count + 1) * late.shape[1])
+    variance, dof = long_run_variance.cosine(
+        long_run_variance.BlockMeans(reference.scores.reshape(late.shape))
+    )
+    variance = np.maximum(variance * late.shape[1] * reference.sd**2, 1e-18)
+    cuts = np.unique(np.arange(_SCHRUBEN_STEPS + 1) * (length // 2) // _SCHRUBEN_STEPS)
+    pvalues = [schruben_pvalue(rows[:, cut:], variance, dof) for cut in cuts]
+    passes = np.transpose(pvalues) >= _SCHRUBEN_SIGNIFICANCE
+    return cuts[np.minimum(_first(passes), len(cuts) - 1)]
+
+
+def schruben_pvalue(rows: Array, long_run_variance: Array, dof: Array) -> Array:
+    """Two-sided: without bias, the centred partial sums are a Brownian bridge.
+
+    Its maximum s, at t, makes s² / (3 t (1 − t)) an F variable with 3 degrees of freedom.
+    """
+    length = rows.shape[1]
+    bridge = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)[:, :-1] / np.sqrt(length)
+    statistics = []
+    for side in (bridge, -bridge):
+        share = (side.argmax(axis=1) + 1) / length
+        peak = np.maximum(side.max(axis=1), 0)
+        statistics.append(peak**2 / (3 * long_run_variance * share * (1 - share)))
+    return np.minimum(2 * scipy.special.fdtrc(3, dof, np.maximum(*statistics)), 1)
+
+
+def _first(marked: Array) -> Array:
+    """The first marked entry of each row, or the row's length."""
+    return np.where(marked.any(axis=1), marked.argmax(axis=1), marked.shape[1])
+
+
+@dataclass(frozen=True)
+class Rule:
+    cut: Callable[[Array], Array]
+    """From rows of standardised block means to the number of blocks to drop."""
+    block_size: Callable[[Array], Array]
+    """From the records in a run to the records in a block."""
+    watches_spread: bool = False
+
+
+def _adaptive_size(records: Array) -> Array:
+    return np.maximum(np.ceil(records / 1024), np.clip(records // 40, 1, 5))
+
+
+def find(trace: Trace, groups: Array, rule: Rule) -> tuple[Array, Array]:
+    """The length to drop from the runs of each group, and the status of what remains."""
+    usable = trace.extents > 0
+    records = np.nan_to_num(ragged.medians(np.where(usable, trace.counts, np.nan), groups))
+    extents = np.nan_to_num(ragged.medians(np.where(usable, trace.extents, np.nan), groups))
+    size = rule.block_size(records)
+    counts = np.where(records >= _LEAST_BLOCKS * size, records // size, 0).astype(np.int64)
+    widths = extents * size / np.maximum(records, 1)
+
+    run_widths = ragged.repeat(widths, groups)
+    run_counts = np.minimum(trace.blocks_fitting(run_widths), ragged.repeat(counts, groups))
+    blocks, _ = trace.block_means(run_widths, run_counts)
+    offsets = ragged.offsets_of(counts)
+    average, spread = _across_runs(blocks, run_counts, groups, offsets)
+    cuts = _apply(rule.cut, average, offsets)
+    if rule.watches_spread and len(blocks) > len(average):
+        replicated = np.minimum(_for_replications(average, spread, offsets), counts // 2)
+        cuts = np.maximum(cuts, replicated * (ragged.sums(usable, groups) > 1))
+
+    lengths = cuts * widths
+    status = _status(trace.after(ragged.repeat(lengths, groups)), groups)
+    return lengths, np.where(counts > 0, status, Status.INSUFFICIENT)
+
+
+def _across_runs(blocks: Array, counts: Array, groups: Array, offsets: Array) -> Array:
+    """In each group, each block's mean over the runs that reach it, and their mean distance."""
+    result, block_offsets = np.empty((2, offsets[-1])), ragged.offsets_of(counts)
+    for lot in ragged.chunks(np.diff(block_offsets[groups])):
+        runs, first = slice(groups[lot.start], groups[lot.stop]), offsets[lot.start]
+        values = blocks[block_offsets[runs.start] : block_offsets[runs.stop]]
+        starts = np.repeat(offsets[lot] - first, np.diff(groups[lot.start : lot.stop + 1]))
+        slots = ragged.ranges(starts, counts[runs])
+        contributors = np.bincount(slots)
+        average = np.bincount(slots, values) / contributors
+        spread = np.bincount(slots, np.abs(values - average[slots])) / contributors
+        spread[spread <= 1e-14 * np.abs(average)] = 0
+        result[:, first : offsets[lot.stop]] = average, spread
+    return result
+
+
+def _for_replications(average: Array, spread: Array, offsets: Array) -> Array:
+    """A cut that also serves the replications which settle later than their average does."""
+    shared, own = (_apply(evident_transient, s, offsets) for s in (average, spread))
+    # Replications that start on opposite sides have an average without a transient. Otherwise
+    # the spread is left out: it would cut a busy period of any one of them.
+    return np.where(own > 3 * shared, own, shared * 3 // 2)
+
+
+def _apply(cut: Callable[[Array], Array], series: Array, offsets: Array) -> Array:
+    cuts = np.zeros(len(offsets) - 1, dtype=np.int64)
+    for members, rows in ragged.by_length(moments(series, offsets).scores, offsets, least=1):
+        cuts[members] = np.minimum(cut(rows), rows.shape[1] // 2)
+    return cuts
+
+
+def _status(rest: Trace, groups: Array) -> Array:
+    drifting, effective_size = mean.drifts(rest, groups)
+    # Most groups show in their first and last records that they vary, which spares a pass.
+    ends, is_constant = (
+        np.column_stack([rest.first(), rest.last()]).ravel(),
+        np.zeros_like(drifting),
+    )
+    if (ragged.minima(ends, 2 * groups) == ragged.maxima(ends, 2 * groups)).any():
+        is_constant = np.equal(*rest.range_of(groups))
+    return np.select(
+        [is_constant, drifting, effective_size < _UNSETTLED_BELOW],
+        [Status.CONSTANT, Status.DRIFTING, Status.SHORT],
+        Status.OK,
+    )
+
+
+RULES = {
+    "auto": Rule(auto_rule, _adaptive_size, watches_spread=True),
+    "mser": Rule(mser, lambda records: np.full(len(records), 5.0)),
+    "welch": Rule(welch, _adaptive_size),
+    "conway": Rule(conway, _adaptive_size),
+    "crossing": Rule(crossing, np.ones_like),
+    "autocorrelation": Rule(autocorrelation_rule, _adaptive_size),
+    "schruben": Rule(schruben, _adaptive_size),
+}
