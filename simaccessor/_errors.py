@@ -1,44 +1,197 @@
-"""What the package raises and warns, and the checks that every verb shares."""
+"""What the package raises and warns, and the checks of arguments that every verb shares.
+
+A message is for people. Code reads the records that come with it: a warning's ``notes``, and the
+calls that a note or an error names.
+"""
+
+from __future__ import annotations
 
 import importlib
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, SupportsIndex
+
+_MAX_EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of a public function that a message names. It prints as the message spells it.
+
+    An argument of ``...`` is for the user to fill in.
+    """
+
+    function: str
+    arguments: Mapping[str, Any]
+    text: str = field(compare=False, repr=False)
+    is_remedy: bool = field(default=True, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __hash__(self) -> int:
+        return hash(self.function)
+
+    def spelt(self, text: str) -> Call:
+        """Return the same call, printed as ``text``."""
+        return replace(self, text=text)
+
+
+def call(function: str, /, **arguments: Any) -> Call:
+    """Return a remedy that prints as a call of a verb: ``sim.layout(time='t')``."""
+    return Call(function, arguments, f"sim.{function}({_spelt(arguments)})")
+
+
+def option(function: str, /, **arguments: Any) -> Call:
+    """Return a remedy that prints as the arguments alone: ``per='run'``, or ``at=`` for ``...``."""
+    return Call(function, arguments, _spelt(arguments).replace("=...", "="))
+
+
+def given(function: str, /, **arguments: Any) -> Call:
+    """Return arguments that the user gave, for a message that quotes them. They are no remedy."""
+    return Call(function, arguments, _spelt(arguments), is_remedy=False)
+
+
+def _spelt(arguments: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k}={'...' if v is ... else repr(v)}" for k, v in arguments.items())
+
+
+@dataclass(frozen=True)
+class Note:
+    """One reason to doubt a result: a stable ``kind``, the ``text``, and the ``remedy``."""
+
+    kind: str
+    text: str
+    calls: tuple[Call, ...] = field(default=(), repr=False)
+    """Every call that the text names."""
+    subject: object = field(default=None, repr=False)
+    """The column that it is about, if notes of one kind can be about several."""
+    heading: str = field(default="", repr=False)
+    """A line that the warning shows once, above all the notes that share it."""
+
+    @property
+    def remedy(self) -> tuple[Call, ...]:
+        """The calls that would each settle the doubt; none if only more data would."""
+        return tuple(each for each in self.calls if each.is_remedy)
 
 
 class LayoutError(ValueError):
     """The data cannot be read as a log. The message shows the call that settles it."""
 
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(each for each in args if not isinstance(each, Call)))
+        self._calls = tuple(each for each in args if isinstance(each, Call))
+
+
+def invalid(text: str, *calls: Call) -> ValueError:
+    """Return a plain ``ValueError`` that records the calls which its text names."""
+    error = ValueError(text)
+    vars(error)["_calls"] = calls
+    return error
+
+
+def calls_of(error: BaseException) -> tuple[Call, ...]:
+    """Return the calls that an error's text names."""
+    return vars(error).get("_calls", ())
+
 
 class SimWarning(UserWarning):
-    """A result that deserves doubt. The message gives the reason and the remedy."""
+    """A result that deserves doubt. The message gives the reason and the remedy.
+
+    Attributes
+    ----------
+    notes : tuple
+        A record for each reason, with a stable ``kind``, its ``text``, and its ``remedy``: the
+        calls that would settle it, each a ``function`` and its ``arguments``.
+    """
+
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def _of(cls, notes: Iterable[Note]) -> SimWarning:
+        notes, lines = tuple(notes), []
+        for heading, members in groupby(notes, lambda note: note.heading):
+            lines += [heading] * bool(heading)
+            lines += [f"  {note.text}" if heading else note.text for note in members]
+        warning = cls("\n".join(lines))
+        warning.notes = notes
+        return warning
 
 
 class Notes:
-    """The doubts of one call, gathered so that they make a single warning."""
+    """The collector of one call's notes, which become a single warning."""
 
     def __init__(self) -> None:
-        self.messages: list[str] = []
+        self._notes: dict[tuple[str, str], Note] = {}
+        self._omissions: dict[str, dict[str, int]] = defaultdict(dict)
+        self._examples: dict[str, dict[str, Note]] = defaultdict(dict)
 
-    def add(self, message: str) -> None:
-        if message not in self.messages:
-            self.messages.append(message)
+    def add(self, text: str, *calls: Call, kind: str = "", subject: object = None) -> None:
+        """Record a doubt, with every call that its text names. docs/warnings.md lists the kinds."""
+        self.extend([Note(kind, text, calls, subject)])
 
-    def extend(self, messages: Iterable[str]) -> None:
-        for message in messages:
-            self.add(message)
+    def extend(self, notes: Iterable[Note]) -> None:
+        for note in notes:
+            self._notes.setdefault((note.heading, note.text), note)
+
+    def add_example(self, text: str, *calls: Call, kind: str) -> None:
+        """Record a doubt that may recur in many files. Only the first few of a kind are shown."""
+        self._examples[kind][text] = Note(kind, text, calls)
+
+    def add_omission(self, count: int, noun: str, place: str) -> None:
+        """Record that something was left out of a file. The counts of each noun are summed."""
+        self._omissions[noun][place] = self._omissions[noun].get(place, 0) + count
+
+    def __iter__(self) -> Iterator[Note]:
+        yield from self._notes.values()
+        for noun, counts in self._omissions.items():
+            total, where = counted(sum(counts.values()), noun), listed(counts, 2, quote=False)
+            yield Note("left_out", f"Left out {total} in {where}.", subject=noun)
+        for kind, examples in self._examples.items():
+            yield from list(examples.values())[:_MAX_EXAMPLES]
+            if (rest := len(examples) - _MAX_EXAMPLES) > 0:
+                yield Note(kind, f"There are {rest:,} more like that.")
+
+    def __bool__(self) -> bool:
+        return any(True for _ in self)
+
+    @property
+    def messages(self) -> list[str]:
+        return [note.text for note in self]
+
+    def as_warning(self) -> SimWarning:
+        return SimWarning._of(self)
+
+
+_CAPTURING: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
 def reporting_notes() -> Iterator[Notes]:
-    """Gather doubts, and warn of them at the caller's line once the work has succeeded."""
+    """Collect notes, and warn of them at the caller's line once the work has succeeded."""
     notes = Notes()
     yield notes
-    if notes.messages:
-        warnings.warn("\n".join(notes.messages), SimWarning, stacklevel=_levels_to_caller())
+    if (outer := _CAPTURING.get()) is not None:
+        outer.extend(notes)
+    elif notes:
+        warnings.warn(notes.as_warning(), stacklevel=_levels_to_caller())
+
+
+@contextmanager
+def capturing_notes(notes: Notes) -> Iterator[None]:
+    """Give these ``notes`` what the public calls within would warn of."""
+    token = _CAPTURING.set(notes)
+    try:
+        yield
+    finally:
+        _CAPTURING.reset(token)
 
 
 def _levels_to_caller() -> int:
@@ -52,14 +205,14 @@ _OWN_FRAMES = ("simaccessor", "contextlib")
 
 
 def listed(items: Iterable[Any], most: int = 8, *, quote: bool = True) -> str:
-    """``'a', 'b' and 3 more``, for messages."""
+    """Return ``'a', 'b' and 3 more``, for messages."""
     texts = [repr(item) if quote else str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def counted(count: SupportsIndex, noun: str) -> str:
-    """``1 run``, ``1,200 runs``."""
+    """Return ``1 run`` or ``1,200 runs``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -72,9 +225,9 @@ def check_probability(argument: str, value: Any, example: float) -> None:
     if is_number(value) and 0 < value < 1:
         return
     meant = value / 100 if is_number(value) and 1 < value < 100 else example
-    raise ValueError(
-        f"{argument}={value!r} must be a fraction between 0 and 1, such as {argument}={meant:g}."
-    )
+    wrong = given("", **{argument: value})
+    fix = option("", **{argument: meant}).spelt(f"{argument}={meant:g}")
+    raise invalid(f"{wrong} must be a fraction between 0 and 1, such as {fix}.", wrong, fix)
 
 
 def check_count(argument: str, value: Any, least: int, unit: str = "") -> int:
@@ -91,7 +244,7 @@ def is_number(value: object) -> bool:
 
 
 def require(module: str, extra: str, purpose: str) -> Any:
-    """The module, or an error that names the install command."""
+    """Return an optional dependency, or raise an error that names the install command."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

@@ -11,9 +11,10 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from .._data.runs import Runs
+from .._dask.dispatch import adapter_of
+from .._data.runs import AnyRuns
 from .._errors import reporting_notes
-from .._roles.inference import adapter_of, to_runs
+from .._roles.inference import to_runs
 
 Log = TypeVar("Log", pd.DataFrame, pd.Series, xr.Dataset, xr.DataArray)
 Columns = str | int | Iterable[str | int]
@@ -25,7 +26,7 @@ class Verbs(Generic[Log]):
         self._log: Log = log
 
     @contextmanager
-    def _runs(self, responses: Columns | None, *, sequential: bool = False) -> Iterator[Runs]:
+    def _runs(self, responses: Columns | None, *, sequential: bool = False) -> Iterator[AnyRuns]:
         with reporting_notes() as notes:
             yield to_runs(adapter_of(self._log), notes, responses, sequential=sequential)
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from .._analysis import autocorrelation, ci, distribution, regenerative, transient
 from .._analysis.variance_reduction import VarianceReduction
+from .._dask.dispatch import adapter_of
 from .._errors import check_probability, reporting_notes
-from .._roles.inference import adapter_of
 from .base import Columns, Condition, Log, Verbs, callers_variables
 
 
@@ -255,7 +255,9 @@ class DistributionVerbs(Verbs[Log]):
         """
         check_probability("level", level, 0.95)
         with self._runs(responses, sequential=True) as runs:
-            return transient.transient(runs, times=times, simultaneous=simultaneous, level=level)
+            return transient.transient(
+                runs.in_memory(), times=times, simultaneous=simultaneous, level=level
+            )
 
     def autocorrelation(
         self, responses: Columns | None = None, *, lags: int | None = None
@@ -278,4 +280,4 @@ class DistributionVerbs(Verbs[Log]):
         1    1             -0.5
         """
         with self._runs(responses, sequential=True) as runs:
-            return autocorrelation.autocorrelation(runs, lags=lags)
+            return autocorrelation.autocorrelation(runs.in_memory(), lags=lags)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from .._dask.dispatch import adapter_of
 from .._errors import check_probability, reporting_notes
-from .._roles.inference import adapter_of
 from .base import Log, Verbs, callers_variables
 
 if TYPE_CHECKING:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .. import _labels
+from .._dask.dispatch import adapter_of
 from .._data.layout import as_names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import Notes, check_choice, check_count, check_probability, listed
 from .._plot import intervals, series
 from .._roles import checks
-from .._roles.inference import adapter_of, to_runs
+from .._roles.inference import to_runs
 from .base import Columns, Verbs
 from .preprocess import WarmupRule
 
@@ -192,7 +193,7 @@ class Plots(Verbs[Any]):
         names = as_names("responses", responses, rows["response"].unique().tolist())
         return rows[rows["response"].isin(names)]
 
-    def _read_again(self, responses: Columns | None) -> Runs:
+    def _read_again(self, responses: Columns | None) -> AnyRuns:
         """The runs without their doubts, which the verb beside this call reports."""
         return to_runs(adapter_of(self._log), Notes(), responses, sequential=True)
 
@@ -201,7 +202,7 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _even_times(runs: Runs) -> list[Any] | None:
+def _even_times(runs: AnyRuns) -> list[Any] | None:
     if runs.lengths.max() <= _MOST_TRANSIENT_TIMES:
         return None
     first, last = np.nanmin(runs.begins), np.nanmax(runs.ends)

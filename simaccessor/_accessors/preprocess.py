@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._analysis import autocorrelation, batch_means, describe, per_run, warmup
+from .._dask.dispatch import adapter_of, is_lazy
 from .._errors import reporting_notes
-from .._roles.inference import adapter_of, is_lazy
 from .base import Columns, Log, Verbs
 
 WarmupRule = Literal["auto", "mser", "welch", "conway", "crossing", "autocorrelation", "schruben"]
@@ -139,7 +139,7 @@ class LogVerbs(Verbs[Log]):
         if is_lazy(self._log):
             return _lazily().warmup(self._log, responses, method=method, at=at, per=per)
         with self._runs(responses, sequential=True) as runs:
-            return warmup.warmup(runs, method=method, at=at, per=per)
+            return warmup.warmup(runs.in_memory(), method=method, at=at, per=per)
 
     def warmup_table(
         self,
@@ -243,4 +243,4 @@ class LogVerbs(Verbs[Log]):
         [5, 8, 9]
         """
         with self._runs(None, sequential=True) as runs:
-            return autocorrelation.thin(runs, every)
+            return autocorrelation.thin(runs.in_memory(), every)

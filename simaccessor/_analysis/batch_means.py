@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Name, unused_name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import check_count
 from .._stats import batching, ragged
 from .._stats.ragged import Array
-from .._stats.trace import Trace
+from .._stats.trace import AnyTrace
 from .tables import summary_log, tidy
 
 
@@ -20,7 +20,7 @@ def check(batches: int | None, size: Any) -> None:
         check_count("batches", batches, 1)
 
 
-def batch_means(runs: Runs, *, batches: int | None, size: Any) -> Any:
+def batch_means(runs: AnyRuns, *, batches: int | None, size: Any) -> Any:
     if runs.has_one_row_each and runs.count > 1:
         raise ValueError(
             "Each run has one row, so there is nothing to batch. Call sim.ci() as it is."
@@ -47,7 +47,7 @@ def batch_means(runs: Runs, *, batches: int | None, size: Any) -> Any:
     return summary_log(runs, rows, "batches", averages=True)
 
 
-def _length(runs: Runs, traces: dict[Name, Trace], size: Any) -> float:
+def _length(runs: AnyRuns, traces: dict[Name, AnyTrace], size: Any) -> float:
     states = [name for name, trace in traces.items() if trace.is_timed]
     if not states:
         return check_count("size", size, 1, "of rows")
@@ -59,7 +59,7 @@ def _length(runs: Runs, traces: dict[Name, Trace], size: Any) -> float:
     return runs.clock.positive_span("size", size)
 
 
-def _counts(runs: Runs, traces: dict[Name, Trace], batches: int | None) -> dict[Name, Array]:
+def _counts(runs: AnyRuns, traces: dict[Name, AnyTrace], batches: int | None) -> dict[Name, Array]:
     if batches is not None:
         return dict.fromkeys(traces, np.full(runs.count, int(batches)))
     groups = runs.scenario_offsets
@@ -68,7 +68,7 @@ def _counts(runs: Runs, traces: dict[Name, Trace], batches: int | None) -> dict[
 
 
 def _report_unbatched(
-    runs: Runs, traces: dict[Name, Trace], means: dict[Name, tuple[Array, Array]]
+    runs: AnyRuns, traces: dict[Name, AnyTrace], means: dict[Name, tuple[Array, Array]]
 ) -> None:
     if not any(len(values) for values, _ in means.values()):
         longest = max(trace.counts.max() for trace in traces.values())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._stats import sample_size, selection
 from .._stats.comparisons import Alternatives, Overlap
 from .._stats.intervals import Status
@@ -22,7 +22,7 @@ _REMEDIES = DIFFERENCE_REMEDIES | {
 
 
 def best(
-    runs: Runs, *, minimize: bool, delta: float | None, equal_variances: bool, level: float
+    runs: AnyRuns, *, minimize: bool, delta: float | None, equal_variances: bool, level: float
 ) -> Any:
     name = only_response(runs, "best")
     check_several_scenarios(runs, "best")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import check_choice
 from .._stats.intervals import Status
 from .estimation import METHODS, estimate
@@ -15,7 +15,7 @@ _BATCH_REMEDIES = REMEDIES | {
 
 
 def ci(
-    runs: Runs, techniques: VarianceReduction, *, method: str, simultaneous: bool, level: float
+    runs: AnyRuns, techniques: VarianceReduction, *, method: str, simultaneous: bool, level: float
 ) -> Any:
     check_choice("method", method, METHODS)
     found = {

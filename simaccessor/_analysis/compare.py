@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import counted, listed
 from .._stats import comparisons
 from .._stats.comparisons import Comparisons
@@ -33,7 +33,7 @@ DIFFERENCE_REMEDIES = REMEDIES | {
 }
 
 
-def compare(runs: Runs, *, against: Any, simultaneous: bool, level: float) -> Any:
+def compare(runs: AnyRuns, *, against: Any, simultaneous: bool, level: float) -> Any:
     name = only_response(runs, "compare")
     check_several_scenarios(runs, "compare")
     keys = _keys(runs)
@@ -71,7 +71,7 @@ def methods(is_paired: Array) -> Array:
     return np.array(["welch", "paired"], dtype=object)[is_paired.astype(int)]
 
 
-def _keys(runs: Runs) -> pd.Series:
+def _keys(runs: AnyRuns) -> pd.Series:
     """Each scenario's key; a tuple where it has several."""
     keys = runs.scenarios[list(runs.layout.scenario or ())]
     if keys.shape[1] == 1:
@@ -79,7 +79,7 @@ def _keys(runs: Runs) -> pd.Series:
     return pd.Series(list(keys.itertuples(index=False, name=None)))
 
 
-def _baseline(runs: Runs, keys: pd.Series, against: Any) -> int:
+def _baseline(runs: AnyRuns, keys: pd.Series, against: Any) -> int:
     scenarios, names = runs.scenarios, runs.layout.scenario or ()
     if isinstance(against, Mapping) or (isinstance(against, pd.Series) and len(against)):
         wanted = dict(against.items())

@@ -10,7 +10,7 @@ import numpy as np
 from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.layout import Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import Notes, check_probability
 from .._roles import checks, keys
 from .._roles.columns import per_scenario
@@ -18,7 +18,7 @@ from .._roles.inference import to_runs
 from .._stats import mean, proportions, quantiles, ragged, variances
 from .._stats.intervals import Intervals, Status
 from .._stats.ragged import Array
-from .._stats.trace import Trace
+from .._stats.trace import AnyTrace, Trace
 from . import conditions
 from .conditions import Condition
 from .tables import REMEDIES, IntervalRows, interval_table, method_names
@@ -31,7 +31,7 @@ _PROBABILITY_REMEDIES = REMEDIES | {
 }
 
 
-def quantile_ci(runs: Runs, q: Any, *, level: float) -> Any:
+def quantile_ci(runs: AnyRuns, q: Any, *, level: float) -> Any:
     probabilities = list(q) if np.ndim(q) == 1 and len(q) else [q]
     for probability in probabilities:
         check_probability("q", probability, 0.9)
@@ -60,7 +60,7 @@ def quantile_ci(runs: Runs, q: Any, *, level: float) -> Any:
     return interval_table(runs, findings, level, _QUANTILE_REMEDIES)
 
 
-def variance_ci(runs: Runs, *, level: float) -> Any:
+def variance_ci(runs: AnyRuns, *, level: float) -> Any:
     _check_not_batched(runs, "variance")
     findings = []
     for name in runs.selected:
@@ -86,8 +86,8 @@ def probability_ci(
     variables = conditions.variables_read(event, variables)
     indicator = partial(_indicator, event=event, variables=variables)
     if runs.rows_are_ambiguous:
-        runs = checks.resolve_rows(runs, numeric, indicator(runs))
-    trace, groups = runs.source.map(indicator).as_trace(), runs.scenario_offsets
+        runs = checks.resolve_rows(runs, numeric, indicator(runs.in_memory()))
+    trace, groups = runs.source.map_to_trace(indicator), runs.scenario_offsets
     is_state = all(map(runs.is_state, runs.selected))
 
     is_plain = _one_value_per_run(trace, groups)
@@ -111,7 +111,7 @@ def probability_ci(
     )
 
 
-def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> Runs:
+def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> AnyRuns:
     """The runs, with the outputs that the event reads as their responses."""
     layout = keys.named_keys(table, table.stored_layout().checked(table.names), ())
     settings = (*layout.keys, *(layout.factors or ()), *layout.end_column)
@@ -136,7 +136,7 @@ def _indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Tr
     return runs.trace_of(label, flags.astype(float), known, is_state=not tallies)[0]
 
 
-def _check_not_batched(runs: Runs, quantity: str) -> None:
+def _check_not_batched(runs: AnyRuns, quantity: str) -> None:
     if runs.layout.summary == "batches":
         runs.notes.add(
             f"This is the {quantity} of the batch means, not of single observations. For that, "
@@ -144,11 +144,11 @@ def _check_not_batched(runs: Runs, quantity: str) -> None:
         )
 
 
-def _one_value_per_run(trace: Trace, groups: Array) -> Array:
+def _one_value_per_run(trace: AnyTrace, groups: Array) -> Array:
     return ragged.maxima(trace.counts, groups) <= 1
 
 
-def _drifts(runs: Runs, trace: Trace) -> Array:
+def _drifts(runs: AnyRuns, trace: AnyTrace) -> Array:
     """Judged on the response: a rare indicator would often seem to drift."""
     if runs.terminating:
         return np.zeros(len(runs.scenarios), dtype=bool)

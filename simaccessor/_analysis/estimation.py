@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from .._data.layout import Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._roles import checks
 from .._stats import long_run_variance, mean
 from .._stats.intervals import Estimates, student
 from .._stats.ragged import Array
-from .._stats.trace import Trace
+from .._stats.trace import AnyTrace
 from .tables import method_names
 
 METHODS = ("auto", "t", "batch", *long_run_variance.ESTIMATORS)
@@ -17,9 +17,9 @@ METHODS = ("auto", "t", "batch", *long_run_variance.ESTIMATORS)
 
 @dataclass(frozen=True)
 class Estimation:
-    runs: Runs
+    runs: AnyRuns
     """As they were read: rows without replication or time may have become replications."""
-    trace: Trace
+    trace: AnyTrace
     estimates: Estimates
     method: Array | str
     extras: Mapping[str, Array] = field(default_factory=dict)
@@ -27,13 +27,13 @@ class Estimation:
 
 
 def estimate(
-    runs: Runs, name: Name, method: str, derive: Callable[[Runs], Trace] | None = None
+    runs: AnyRuns, name: Name, method: str, derive: Callable[[AnyRuns], AnyTrace] | None = None
 ) -> Estimation:
     """``derive`` gives records to average in place of the response's own."""
     trace_in = derive or (lambda read: read.trace(name))
     if runs.rows_are_ambiguous and method == "t":
-        rows = runs.row_by_row()
-        trace, short = trace_in(rows), checks.is_serially_correlated(trace_in(runs))
+        rows = runs.in_memory().row_by_row()
+        trace, short = trace_in(rows), checks.is_serially_correlated(trace_in(runs).in_memory())
         sample = mean.run_means(trace, rows.scenario_offsets)
         return Estimation(rows, trace, student(sample, short=short), "t")
     if method == "auto":
@@ -42,7 +42,7 @@ def estimate(
     return Estimation(runs, trace, *_by_method(runs, trace, method))
 
 
-def _by_method(runs: Runs, trace: Trace, method: str) -> tuple[Estimates, Array | str]:
+def _by_method(runs: AnyRuns, trace: AnyTrace, method: str) -> tuple[Estimates, Array | str]:
     groups, terminating = runs.scenario_offsets, runs.terminating
     if method in long_run_variance.ESTIMATORS:
         estimator = long_run_variance.ESTIMATORS[method]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import Name, Names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import check_choice, is_number
 from .._roles import checks
 from .._stats.ragged import Array
@@ -27,7 +27,7 @@ def check(stat: Statistic, names: Names) -> None:
         check_choice("stat", stat, SUMMARIES)
 
 
-def per_run(runs: Runs, stat: Statistic) -> Any:
+def per_run(runs: AnyRuns, stat: Statistic) -> Any:
     runs = checks.resolve_rows(runs, runs.selected)
     values = dict(zip(runs.selected, runs.source.collect(partial(_values, stat=stat)), strict=True))
     rows = tidy(runs, None, {}, values, of_runs=np.arange(runs.count))

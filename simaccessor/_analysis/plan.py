@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.clock import CalendarClock
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._stats import ragged, sample_size
 from .._stats.intervals import Status
 from .._stats.ragged import Array
@@ -19,7 +19,7 @@ _PLAN_REMEDIES = REMEDIES | {
 }
 
 
-def plan(runs: Runs, *, half_width: float | None, relative: float | None, level: float) -> Any:
+def plan(runs: AnyRuns, *, half_width: float | None, relative: float | None, level: float) -> Any:
     parts = [_plan(scenario_means(runs, n), half_width, relative, level) for n in runs.selected]
     values = {name: tables.interleaved([part[name] for part in parts]) for name in parts[0]}
     count = len(runs.scenario_offsets) - 1
@@ -90,7 +90,7 @@ def _run_lengths(means: ScenarioMeans) -> tuple[Array, str]:
     return ticks / runs.clock.ticks_per_unit, unit
 
 
-def allocate(runs: Runs, *, total: int | None) -> Any:
+def allocate(runs: AnyRuns, *, total: int | None) -> Any:
     means = scenario_means(runs, only_response(runs, "allocate"))
     sd, made = means.sd, means.replications
     if total is None:

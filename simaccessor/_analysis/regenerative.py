@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data import dtypes
 from .._data.layout import Name, unused_name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import check_choice, listed
 from .._stats import ragged
 from .._stats.intervals import Status
@@ -76,7 +76,7 @@ class _Returns:
 
 
 def regenerative(
-    runs: Runs,
+    runs: AnyRuns,
     *,
     when: Condition | None,
     variables: Mapping[str, Any],
@@ -98,7 +98,7 @@ def regenerative(
     return interval_table(runs, findings, level, _REMEDIES)
 
 
-def cycles(runs: Runs, *, when: Condition | None, variables: Mapping[str, Any]) -> Any:
+def cycles(runs: AnyRuns, *, when: Condition | None, variables: Mapping[str, Any]) -> Any:
     if when is not None:
         returns = _returns_when(runs, when, variables)
     elif len(runs.selected) == 1:
@@ -110,7 +110,7 @@ def cycles(runs: Runs, *, when: Condition | None, variables: Mapping[str, Any]) 
         )
     (since, offsets), (until, _), (lengths, _), *totals = returns.collect(_listed_cycles)
     values: dict[Name, Any] = {"start": runs.clock.moments(since), "length": lengths}
-    if runs.ticks is not None:
+    if runs.has_clock:
         values["duration"] = runs.clock.spans(until - since)
     ours = {"cycle", *values}
     for name, (sums, _) in zip(runs.selected, totals, strict=True):
@@ -131,7 +131,9 @@ def _listed_cycles(returns: _Returns) -> list[tuple[Array, Array]]:
     return [(each, returns.cycle_offsets) for each in listed_values]
 
 
-def _returns_when(runs: Runs, when: Condition, variables: Mapping[str, Any]) -> RunData:
+def _returns_when(
+    runs: AnyRuns, when: Condition, variables: Mapping[str, Any]
+) -> RunData[_Returns]:
     on_entry = bool(runs.layout.states) and not _reads_tallies_only(runs, when)
     variables = conditions.variables_read(when, variables)
 
@@ -152,14 +154,14 @@ def _returns_when(runs: Runs, when: Condition, variables: Mapping[str, Any]) -> 
     return returns
 
 
-def _reads_tallies_only(runs: Runs, when: Condition) -> bool:
+def _reads_tallies_only(runs: AnyRuns, when: Condition) -> bool:
     read = conditions.columns_read(runs.table, "when", when)
     return bool(read) and all(
         not runs.is_state(name) and dtypes.codes(runs.table.cells(name))[1] > 2 for name in read
     )
 
 
-def _returns_of(runs: Runs, name: Name) -> RunData:
+def _returns_of(runs: AnyRuns, name: Name) -> RunData[_Returns]:
     """The returns to the most recurrent value in each scenario."""
 
     def find(runs: Runs, state: Array) -> _Returns:
@@ -185,7 +187,7 @@ def _usable_cycles(returns: _Returns, name: Name) -> Cycles:
     return Cycles(totals, lengths, offsets)
 
 
-def _stops_regenerating(runs: Runs, returns: RunData) -> Array:
+def _stops_regenerating(runs: AnyRuns, returns: RunData[_Returns]) -> Array:
     """Whether a scenario's unfinished last cycles hold most of its records."""
     groups = runs.scenario_offsets
     mostly = 2 * ragged.sums(returns.collect(_unfinished), groups) > ragged.sums(

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._data import dtypes
 from .._data.layout import Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import LayoutError, listed
 from .._stats import ragged
 from .._stats.comparisons import Alternatives
@@ -22,7 +22,7 @@ from . import estimation, tables
 
 @dataclass(frozen=True)
 class ScenarioMeans:
-    runs: Runs
+    runs: AnyRuns
     response: Name
     estimates: Estimates
     run_means: Array
@@ -41,7 +41,7 @@ class ScenarioMeans:
         runs, means, crn = self.runs, self.run_means, self.runs.layout.crn
         names = list(runs.labels.values())
         if crn and self._are_matching_batches:
-            runs, names = runs.row_by_row(), []
+            runs, names = runs.in_memory().row_by_row(), []
             means = runs.trace(self.response).means()
         labels = None
         if names and crn is not False:
@@ -69,12 +69,12 @@ class ScenarioMeans:
         return of_one_response(runs.table.as_table(rows))
 
 
-def scenario_means(runs: Runs, name: Name) -> ScenarioMeans:
+def scenario_means(runs: AnyRuns, name: Name) -> ScenarioMeans:
     found = estimation.estimate(runs, name, "auto")
     return ScenarioMeans(found.runs, name, found.estimates, found.trace.means())
 
 
-def only_response(runs: Runs, verb: str) -> Name:
+def only_response(runs: AnyRuns, verb: str) -> Name:
     if len(runs.selected) > 1:
         raise ValueError(
             f"{verb} takes one response, not {listed(runs.selected)}. Name one, as in "
@@ -83,7 +83,7 @@ def only_response(runs: Runs, verb: str) -> Name:
     return runs.selected[0]
 
 
-def check_several_scenarios(runs: Runs, verb: str) -> None:
+def check_several_scenarios(runs: AnyRuns, verb: str) -> None:
     if len(runs.scenario_offsets) < 3:
         raise LayoutError(
             f"{verb} needs at least two scenarios, and this log has one"

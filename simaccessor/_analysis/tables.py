@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._data.adapter import Tidy
 from .._data.layout import Layout, Name, unused_name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import Notes, counted
 from .._stats import ragged
 from .._stats.intervals import Estimates, Intervals, Status
@@ -41,7 +41,7 @@ def status_names(status: Array) -> Array:
 
 
 def tidy(
-    runs: Runs,
+    runs: AnyRuns,
     scenarios: Array | None,
     axes: Columns,
     values: Columns,
@@ -85,7 +85,7 @@ def interleaved(per_response: list[Array]) -> Array:
     return np.column_stack(per_response).ravel()
 
 
-def recorded_layout(runs: Runs) -> Layout:
+def recorded_layout(runs: AnyRuns) -> Layout:
     """The layout to attach to a log made from these runs.
 
     It fixes the factors, because what is left of a response could look like one.
@@ -99,7 +99,7 @@ def recorded_layout(runs: Runs) -> Layout:
 
 
 def summary_log(
-    runs: Runs, rows: Tidy, summary: Literal["runs", "batches"], *, averages: bool
+    runs: AnyRuns, rows: Tidy, summary: Literal["runs", "batches"], *, averages: bool
 ) -> Any:
     """A log whose rows sum up runs or batches. ``averages`` keeps states marked as such."""
     replication = rows.axes[: len(runs.labels)]
@@ -119,7 +119,7 @@ def summary_log(
 
 
 def report_statuses(
-    runs: Runs,
+    runs: AnyRuns,
     status: Array,
     responses: pd.Series,
     example_runs: Array,
@@ -130,7 +130,7 @@ def report_statuses(
     report_rows(runs.notes, status, naming(runs, responses, example_runs), noun, remedies)
 
 
-def naming(runs: Runs, responses: pd.Series, example_runs: Array) -> Naming:
+def naming(runs: AnyRuns, responses: pd.Series, example_runs: Array) -> Naming:
     def describe(row: int) -> str:
         place = runs.where(example_runs[row], " at ", replication=False)
         return repr(responses.iloc[[row]].item()) + place
@@ -155,7 +155,7 @@ def report_rows(
         notes.add("\n".join([f"{doubtful:,} of {len(status):,} {noun} are not ok:", *lines]))
 
 
-def note_scenarios(runs: Runs, name: Name, applies: Array, problem: str, remedy: str) -> None:
+def note_scenarios(runs: AnyRuns, name: Name, applies: Array, problem: str, remedy: str) -> None:
     """Warn of a problem with one response in the marked scenarios."""
     if len(rows := np.flatnonzero(applies)):
         describe = naming(runs, response_names((name,), len(applies)), runs.scenario_offsets)
@@ -191,7 +191,7 @@ def joint_level(level: float, estimates: Iterable[Estimates]) -> float:
 
 
 def interval_table(
-    runs: Runs,
+    runs: AnyRuns,
     findings: Sequence[IntervalRows],
     level: float,
     remedies: Mapping[Status, str] = REMEDIES,

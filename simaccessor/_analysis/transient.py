@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.layout import Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, listed
 from .._stats import ragged
 from .._stats.intervals import Estimates, Status, student
@@ -55,7 +55,7 @@ def _rounding(runs: Runs) -> float:
     return min(1e-10 * float(np.nanmax(runs.ends) - np.nanmin(runs.begins)), 1e-3)
 
 
-def _check_reached(runs: Runs, grid: Array, slots: dict[Name, Array]) -> None:
+def _check_reached(runs: AnyRuns, grid: Array, slots: dict[Name, Array]) -> None:
     if not any(map(len, slots.values())):
         first, last = runs.clock.moments(np.array([np.nanmin(runs.begins), np.nanmax(runs.ends)]))
         raise ValueError(f"No run has a value at these times. Give times from {first} to {last}.")
@@ -80,12 +80,12 @@ def _default_grid(runs: Runs, slack: float) -> Array:
     is_new = np.append(True, (np.diff(slots) != 0) | (np.diff(run) != 0))
     scenario = ragged.segment_ids(runs.scenario_offsets)[run[is_new]]
     sharers = np.unique(scenario * len(distinct) + slots[is_new], return_counts=True)[1]
-    if runs.ticks is None or np.mean(sharers > 1) >= 0.5 or len(distinct) <= _GRID_STEPS:
+    if not runs.has_clock or np.mean(sharers > 1) >= 0.5 or len(distinct) <= _GRID_STEPS:
         return distinct
     return np.linspace(distinct[0], np.nanmax(runs.ends), _GRID_STEPS, endpoint=False)
 
 
-def _given_grid(runs: Runs, times: Any) -> Array:
+def _given_grid(runs: AnyRuns, times: Any) -> Array:
     if np.ndim(times) != 1 or not len(times):
         raise ValueError(f"times={times!r} must be a list of times on the log's clock.")
     origin = np.array([np.nanmin(runs.begins)])

@@ -13,13 +13,13 @@ import numpy as np
 from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.layout import Name, Names, as_names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, counted, is_number, listed
 from .._stats import mean, ragged, variance_reduction
 from .._stats.intervals import Estimates, Status, student, t_pvalue, verdict
 from .._stats.moments import Moments, moments
 from .._stats.ragged import Array
-from .._stats.trace import Trace
+from .._stats.trace import AnyTrace, Trace
 from . import tables
 from .estimation import Estimation, estimate
 
@@ -94,7 +94,7 @@ class VarianceReduction:
             )
         return (*wanted, *own) if own and (wanted or responses is None) else responses
 
-    def for_responses(self, runs: Runs, *, all_of_them: bool) -> Runs:
+    def for_responses(self, runs: AnyRuns, *, all_of_them: bool) -> AnyRuns:
         """The runs, with only the responses to estimate selected."""
         if not self.names:
             return runs
@@ -119,7 +119,7 @@ def _one_name(argument: str, value: Any, names: Names) -> Name:
 
 
 def estimate_with_reduction(
-    runs: Runs, name: Name, method: str, techniques: VarianceReduction
+    runs: AnyRuns, name: Name, method: str, techniques: VarianceReduction
 ) -> Estimation:
     if (techniques.controls or techniques.antithetic) and method not in ("auto", "t"):
         raise ValueError(
@@ -128,7 +128,7 @@ def estimate_with_reduction(
         )
     if techniques.antithetic and runs.rows_are_ambiguous:
         # Partners in neighbouring rows would pass for serial correlation.
-        runs = runs.row_by_row()
+        runs = runs.in_memory().row_by_row()
     weights = techniques.weights
     derive = None if weights is None else partial(weighted_trace, name=name, weights=weights)
     plain = estimate(runs, name, method, derive)
@@ -188,11 +188,13 @@ def _advice(techniques: VarianceReduction) -> str:
     return "To gain, " + "; ".join(advice[name] for name in techniques.names)
 
 
-def _traces(plain: Estimation, techniques: VarianceReduction) -> list[Trace]:
+def _traces(plain: Estimation, techniques: VarianceReduction) -> list[AnyTrace]:
     return [plain.trace, *map(plain.runs.trace, techniques.controls)]
 
 
-def _complete(runs: Runs, units: Array, their_runs: Array, techniques: VarianceReduction) -> Array:
+def _complete(
+    runs: AnyRuns, units: Array, their_runs: Array, techniques: VarianceReduction
+) -> Array:
     """Which units have the response and every control."""
     is_complete: Array = np.isnan(units).sum(axis=0) == 0
     if len(lacking := np.unique(their_runs[~is_complete & ~np.isnan(units[0])])):
@@ -234,14 +236,14 @@ def _run_or_batch_means(plain: Estimation, techniques: VarianceReduction) -> tup
     return units[:, kept], offsets
 
 
-def weighted_trace(runs: Runs, name: Name, weights: Name) -> Trace:
-    trace, ratios = _with_weights(runs, name, weights)
+def weighted_trace(runs: AnyRuns, name: Name, weights: Name) -> AnyTrace:
+    trace, ratios = _with_weights(runs.in_memory(), name, weights)
     return trace.with_values(trace.values * ratios.values)
 
 
-def weight_diagnostics(runs: Runs, name: Name, weights: Name) -> variance_reduction.Weighting:
+def weight_diagnostics(runs: AnyRuns, name: Name, weights: Name) -> variance_reduction.Weighting:
     """Judge whole runs where each has one weight, and otherwise the rows."""
-    (trace, ratios), groups = _with_weights(runs, name, weights), runs.scenario_offsets
+    (trace, ratios), groups = _with_weights(runs.in_memory(), name, weights), runs.scenario_offsets
     varies_in_runs = (ratios.extremes(np.fmin) < ratios.extremes(np.fmax)).any()
     if varies_in_runs or runs.count == len(groups) - 1:
         return variance_reduction.assess_weights(trace.values, ratios.values, trace.offsets[groups])
@@ -270,7 +272,7 @@ def _with_weights(runs: Runs, name: Name, weights: Name) -> tuple[Trace, Trace]:
 
 
 def antithetic_partners(
-    runs: Runs, is_known: Array, column: Name | None
+    runs: AnyRuns, is_known: Array, column: Name | None
 ) -> tuple[Array, Array, Array]:
     """The first and second run of each pair of known runs, and the scenarios' offsets in them."""
     pairs = _neighbours(runs) if column is None else _declared(runs, column)
@@ -295,11 +297,11 @@ def antithetic_partners(
     return first, second, np.searchsorted(owners[first], np.arange(len(runs.scenario_offsets)))
 
 
-def _declared(runs: Runs, column: Name) -> Array:
+def _declared(runs: AnyRuns, column: Name) -> Array:
     return dtypes.codes(runs.table.take(column, runs.grouping.first_rows))[0]
 
 
-def _neighbours(runs: Runs) -> Array:
+def _neighbours(runs: AnyRuns) -> Array:
     """Pair the first replication with the second, the third with the fourth, and so on."""
     groups = runs.scenario_offsets
     places = ragged.positions(groups)
@@ -321,7 +323,7 @@ def _neighbours(runs: Runs) -> Array:
 
 
 def controlled_estimates(
-    runs: Runs,
+    runs: AnyRuns,
     name: Name,
     units: Array,
     offsets: Array,
@@ -349,7 +351,7 @@ def controlled_estimates(
     )
 
 
-def _known_means(runs: Runs, known: Any) -> Array:
+def _known_means(runs: AnyRuns, known: Any) -> Array:
     groups = runs.scenario_offsets
     if not isinstance(known, str):
         return np.full(len(groups) - 1, float(known))
@@ -365,7 +367,7 @@ def _known_means(runs: Runs, known: Any) -> Array:
 
 
 def _doubt_controls(
-    runs: Runs, name: Name, controls: Mapping[Name, Moments], known: Array, rank: Array
+    runs: AnyRuns, name: Name, controls: Mapping[Name, Moments], known: Array, rank: Array
 ) -> None:
     for (control, sample), expected in zip(controls.items(), known.T, strict=True):
         tables.note_scenarios(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.cutting import cut_log
 from .._data.layout import Layout, Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import check_choice, check_count
 from .._stats import ragged
 from .._stats import warmup_rules as rules
@@ -58,7 +58,7 @@ def warmup(runs: Runs, *, method: str, at: Any, per: str) -> Any:
     return cut_log(runs, *cut_times(runs, method=method, at=at, per=per))
 
 
-def cut_times(runs: Runs, *, method: str, at: Any, per: str) -> tuple[Array, Layout]:
+def cut_times(runs: AnyRuns, *, method: str, at: Any, per: str) -> tuple[Array, Layout]:
     """The time at which to cut each run, and the layout of what remains."""
     cuts = _choose(runs, method, at, per)
     times = cuts.per_run(cuts.applied)
@@ -74,7 +74,7 @@ def cut_times(runs: Runs, *, method: str, at: Any, per: str) -> tuple[Array, Lay
     return times, tables.recorded_layout(runs)
 
 
-def warmup_table(runs: Runs, *, method: str, at: Any, per: str) -> Any:
+def warmup_table(runs: AnyRuns, *, method: str, at: Any, per: str) -> Any:
     cuts = _choose(runs, method, at, per)
     count, responses = len(cuts.groups) - 1, len(runs.selected)
     beginnings = ragged.minima(runs.begins, cuts.groups)
@@ -96,7 +96,7 @@ def warmup_table(runs: Runs, *, method: str, at: Any, per: str) -> Any:
     return runs.table.as_table(tables.tidy(runs, scenarios, axes, values, of_runs=of_runs))
 
 
-def _choose(runs: Runs, method: str, at: Any, per: str) -> _Cuts:
+def _choose(runs: AnyRuns, method: str, at: Any, per: str) -> _Cuts:
     check(method, at, per)
     groups = {
         "scenario": runs.scenario_offsets,
@@ -123,15 +123,15 @@ def _choose(runs: Runs, method: str, at: Any, per: str) -> _Cuts:
     return _merged(runs, cuts, groups) if per == "experiment" else cuts
 
 
-def _given_times(runs: Runs, at: Any) -> Array:
-    if runs.ticks is None:
+def _given_times(runs: AnyRuns, at: Any) -> Array:
+    if not runs.has_clock:
         return np.full(
             runs.count, float(check_count("at", at, 0, "of rows, as the log has no time"))
         )
     return runs.clock.moment("at", at, runs.begins)
 
 
-def _fixed(runs: Runs, groups: Array, times: Array, method: str) -> _Cuts:
+def _fixed(runs: AnyRuns, groups: Array, times: Array, method: str) -> _Cuts:
     earliest = ragged.minima(times, groups)
     with np.errstate(invalid="ignore"):
         delays = np.nan_to_num(times - ragged.repeat(earliest, groups))
@@ -143,7 +143,7 @@ def _fixed(runs: Runs, groups: Array, times: Array, method: str) -> _Cuts:
     )
 
 
-def _found(runs: Runs, groups: Array, method: str) -> _Cuts:
+def _found(runs: AnyRuns, groups: Array, method: str) -> _Cuts:
     delays = _delays(runs, groups)
     found = [_cut_of(runs, name, groups, delays, rules.RULES[method]) for name in runs.selected]
     times, status = (np.array(part) for part in zip(*found, strict=True))
@@ -151,7 +151,7 @@ def _found(runs: Runs, groups: Array, method: str) -> _Cuts:
 
 
 def _cut_of(
-    runs: Runs, name: Name, groups: Array, delays: Array, rule: rules.Rule
+    runs: AnyRuns, name: Name, groups: Array, delays: Array, rule: rules.Rule
 ) -> tuple[Array, Array]:
     """One response's cut in each group, moved to the time of a record, and its status."""
     trace = runs.trace(name)
@@ -171,14 +171,14 @@ def _first_remaining(runs: Runs, skipped: Array, name: Name) -> Array:
     return ragged.pick(runs.time, np.nan_to_num(first_rows).astype(np.int64), remains)
 
 
-def _delays(runs: Runs, groups: Array) -> Array:
+def _delays(runs: AnyRuns, groups: Array) -> Array:
     """Where runs follow one another on the clock, a common cut counts from each one's beginning."""
     delays = np.nan_to_num(runs.begins - ragged.repeat(ragged.minima(runs.begins, groups), groups))
     staggered = ragged.maxima(delays, groups) > ragged.medians(runs.ends - runs.begins, groups) / 4
     return np.where(ragged.repeat(staggered, groups), delays, 0)
 
 
-def _merged(runs: Runs, cuts: _Cuts, everything: Array) -> _Cuts:
+def _merged(runs: AnyRuns, cuts: _Cuts, everything: Array) -> _Cuts:
     """One cut for all scenarios: the latest, since an average would hide the slowest."""
     delays = _delays(runs, everything)
     times = cuts.times - ragged.minima(delays - cuts.delays, cuts.groups)
@@ -196,7 +196,7 @@ def _latest(times: Array, status: Array) -> Array:
     return np.where(overruled, _NO_CUT, times).max(axis=0)
 
 
-def _dropped(runs: Runs, cuts: _Cuts, times: Array) -> Array:
+def _dropped(runs: AnyRuns, cuts: _Cuts, times: Array) -> Array:
     dropped = runs.source.collect(_records_until, cuts.per_run(times))
     return ragged.divide(ragged.sums(dropped, cuts.groups), ragged.sums(runs.lengths, cuts.groups))
 

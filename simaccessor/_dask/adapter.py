@@ -16,10 +16,10 @@ from .._data.adapter import Carry, LogAdapter, Tidy
 from .._data.cube import CubeAdapter
 from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, as_names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, Notes
 from .._roles import keys
-from .._roles.inference import adapter_of, find_runs, to_runs
+from .._roles.inference import find_runs, in_memory_adapter, to_runs
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import gathering, partitions, pending
@@ -108,9 +108,9 @@ class LazyAdapter(SampleAdapter):
         surveys = _surveyed(self._partitions(layout, ()), layout, ())
         return gathering.joined([each.rows for each in surveys if each]).head(count)
 
-    def as_runs(
+    def to_runs(
         self, notes: Notes, responses: Any, sequential: bool, regressors: Names | None
-    ) -> Runs:
+    ) -> AnyRuns:
         """Small logs, summaries, and rows that may or may not be runs come into memory."""
         pending.compute_pending(self.log, notes)
         if self.stored_layout().summary is None:
@@ -124,10 +124,10 @@ class LazyAdapter(SampleAdapter):
     @cached_property
     def _in_memory(self) -> LogAdapter:
         log = self.log.compute()
-        if self.is_cube or adapter_of(log).stored_layout() != Layout():
-            return adapter_of(log)
+        if self.is_cube or in_memory_adapter(log).stored_layout() != Layout():
+            return in_memory_adapter(log)
         # A shuffle drops the partitions' attrs.
-        return adapter_of(adapter_of(log).with_layout(self.stored_layout()))
+        return in_memory_adapter(in_memory_adapter(log).with_layout(self.stored_layout()))
 
     def remote_runs(
         self,
@@ -154,7 +154,7 @@ class LazyAdapter(SampleAdapter):
                 return None
             surveyed, layout = layout, runs.layout
             if _key_roles(surveyed) == _key_roles(layout):
-                notes.extend(noted.messages)
+                notes.extend(noted)
                 return self._located(replace(runs, notes=notes), parts, surveys, spanning, named)
         raise LayoutError("The keys of this log are not clear. Declare them with sim.layout().")
 
@@ -196,8 +196,8 @@ class LazyAdapter(SampleAdapter):
             parts, held, sizes, roles, None if self.is_cube else self.log._meta
         )
         runs.notes.extend(gathering.visit(whole[:1], [partial(roles.suspicions, named=named)])[0])
-        found = {field.name: getattr(runs, field.name) for field in fields(runs)}
-        source = LazyRunData(roles, whole, [()] * len(whole), runs.notes)
+        found = {field.name: getattr(runs, field.name) for field in fields(AnyRuns)}
+        source = LazyRunData[Runs](roles, whole, [()] * len(whole), runs.notes)
         return LazyRuns(**found, remote=source, partitions=held, sizes=sizes)
 
 

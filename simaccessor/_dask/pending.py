@@ -15,7 +15,7 @@ from weakref import WeakValueDictionary
 
 import dask
 
-from .._errors import Notes, SimWarning
+from .._errors import Note, Notes
 
 Work = Callable[[Notes], Any]
 _LIVING: WeakValueDictionary[str, Pending] = WeakValueDictionary()
@@ -26,7 +26,7 @@ class Pending:
 
     def __init__(self, work: Work | None, key: str | None = None) -> None:
         self._work, self._key = work, key or f"simaccessor-{uuid.uuid4().hex}"
-        self._done: tuple[Any, list[str]] | None = None
+        self._done: tuple[Any, list[Note]] | None = None
         _LIVING[self._key] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,7 +39,7 @@ class Pending:
         if self._done is None:
             assert self._work is not None
             own = Notes()
-            self._done = self._work(own), own.messages
+            self._done = self._work(own), list(own)
         notes.extend(self._done[1])
         return self._done[0]
 
@@ -49,12 +49,12 @@ class Pending:
         notes = Notes()
         with _free_to_wait() as warn:
             outcome = self.outcome(notes)
-            if notes.messages:
-                warn("\n".join(notes.messages), SimWarning)
+            if notes:
+                warn(notes.as_warning())
         return outcome
 
 
-def _revived(key: str, work: Work | None, done: tuple[Any, list[str]] | None) -> Pending:
+def _revived(key: str, work: Work | None, done: tuple[Any, list[Note]] | None) -> Pending:
     deferred = _LIVING.get(key) or Pending(work, key)
     deferred._done = deferred._done or done
     return deferred

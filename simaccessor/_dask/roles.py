@@ -12,11 +12,10 @@ from .._data.clock import Clock
 from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_numbers, group_rows
 from .._data.layout import Layout, Names
-from .._data.runs import Runs
-from .._errors import Notes
+from .._data.runs import ColumnRoles, Runs
+from .._errors import Note, Notes
 from .._roles import checks, keys
-from .._roles.columns import ColumnRoles
-from .._roles.inference import adapter_of
+from .._roles.inference import in_memory_adapter
 from .._stats import ragged
 from .._stats.ragged import Array
 from .sampling import fragments
@@ -57,7 +56,7 @@ class Roles:
 
     def read(self, rows: Rows, notes: Notes) -> Runs:
         layout = self.layout
-        table = adapter_of(rows.data).arranged(layout, self.spanning)
+        table = in_memory_adapter(rows.data).arranged(layout, self.spanning)
         if rows.runs is None:
             grouping = fragments(table, layout)[0]
         else:
@@ -67,9 +66,9 @@ class Roles:
         if ticks is not None and grouping.offsets[-1]:
             grouping = grouping.by_time(ticks)
         roles = (self.columns, self.selected, self.clock)
-        return _PartOfRuns(table, layout, grouping, *roles, ticks, notes, self.has_one_row_each)
+        return _PartOfRuns(table, layout, grouping, *roles, notes, ticks, self.has_one_row_each)
 
-    def suspicions(self, rows: Rows, named: Names) -> list[str]:
+    def suspicions(self, rows: Rows, named: Names) -> list[Note]:
         """What only whole runs show: a key that was left out, or a state taken for a tally."""
         runs, layout = self.read(rows, Notes()), self.layout
         written = group_rows(runs.table, layout.scenario or (), layout.replication or ())
@@ -78,7 +77,7 @@ class Roles:
         elif layout.scenario:
             keys.doubt_missing_keys(runs.table, layout, written, runs.ticks, named, runs.notes)
         checks.check_roles(runs)
-        return runs.notes.messages
+        return list(runs.notes)
 
     def only(self, partition: Any, wanted: Array) -> Rows:
         """The ``wanted`` fragments, without a copy if they are neighbours."""

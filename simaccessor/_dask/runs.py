@@ -2,69 +2,67 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.layout import Name
-from .._data.runs import Runs
-from .._errors import LayoutError, Notes
+from .._data.runs import AnyRuns, Runs
+from .._errors import LayoutError, Note, Notes
 from .._stats import ragged
 from .._stats.ragged import Array
-from .._stats.trace import RunData, Tally, Trace
+from .._stats.trace import AnyTrace, Data, Result, RunData, Tally, Trace
 from .gathering import Piece, visit
 from .roles import Roles, Rows
 
 _Step = tuple[Callable[..., Any], list[Array]]
 
 
-def _task(roles: Roles, steps: tuple[_Step, ...], rows: Rows) -> tuple[Any, list[str]]:
+def _task(roles: Roles, steps: tuple[_Step, ...], rows: Rows) -> tuple[Any, list[Note]]:
     notes = Notes()
     data: Any = roles.read(rows, notes)
     for step, arguments in steps:
         data = step(data, *arguments)
-    return data, notes.messages
+    return data, list(notes)
 
 
 @dataclass(frozen=True, eq=False)
-class LazyRunData(RunData):
+class LazyRunData(RunData[Data]):
+    """:class:`RunData` in partitions."""
+
     roles: Roles
     pieces: list[Piece]
     steps: list[tuple[_Step, ...]]
     """For each piece, how its runs become the data."""
     notes: Notes
 
-    def map(self, step: Callable[..., Any], *per_run: Array) -> LazyRunData:
+    def map(self, step: Callable[..., Result], /, *per_run: Array) -> LazyRunData[Result]:
         steps = [
             (*earlier, (step, [each[piece.runs] for each in per_run]))
             for piece, earlier in zip(self.pieces, self.steps, strict=True)
         ]
-        return replace(self, steps=steps)
+        return LazyRunData(self.roles, self.pieces, steps, self.notes)
 
-    def collect(self, question: Callable[..., Any], *per_run: Array) -> Any:
-        return _merged(self.map(question, *per_run).fetch(), [p.runs for p in self.pieces])
+    def collect(self, function: Callable[..., Any], /, *per_run: Array) -> Any:
+        return _merged(self.map(function, *per_run).fetch(), [p.runs for p in self.pieces])
 
-    def fetch(self) -> list[Any]:
-        """Each piece's data."""
+    def fetch(self) -> list[Data]:
+        """Return each piece's data."""
         answers = visit(self.pieces, [partial(_task, self.roles, own) for own in self.steps])
-        for message in dict.fromkeys(m for _, messages in answers for m in messages):
-            self._note(f"In one part of the log: {message}" if len(answers) > 1 else message)
+        for note in (note for _, notes in answers for note in notes):
+            # Parts differ in their counts alone, so the first speaks for all.
+            if not any((n.kind, n.subject) == (note.kind, note.subject) for n in self.notes):
+                where = "In one part of the log: " if len(answers) > 1 else ""
+                self.notes.extend([replace(note, text=where + note.text)])
         return [data for data, _ in answers]
 
-    def _note(self, message: str) -> None:
-        """Parts differ in their counts alone, so the first speaks for all."""
-        kinds = {re.sub(r"\d[\d,]* \w+", "", each) for each in self.notes.messages}
-        if re.sub(r"\d[\d,]* \w+", "", message) not in kinds:
-            self.notes.add(message)
+    def map_to_trace(self, function: Callable[..., Trace], /, *per_run: Array) -> LazyTrace:
+        return LazyTrace(self.map(function, *per_run))
 
-    def as_trace(self) -> LazyTrace:
-        return LazyTrace(self)
-
-    def of_runs(self, chosen: Array) -> LazyRunData:
+    def of_runs(self, chosen: Array) -> LazyRunData[Data]:
         """Some runs of a trace, numbered anew."""
         sizes = [len(piece.runs) for piece in self.pieces]
         place = np.argsort(np.concatenate([piece.runs for piece in self.pieces]))[chosen]
@@ -91,78 +89,97 @@ def _merged(answers: list[Any], runs: list[Array]) -> Any:
     return values[elements], ragged.offsets_of(lengths[order])
 
 
-def _refuse(*_: Any, **__: Any) -> NoReturn:
-    raise LayoutError(
+def _needs_rows() -> LayoutError:
+    return LayoutError(
         "This needs every row at hand, and Dask holds the log in partitions. Call .compute() on "
         "the log first, or on a few of its runs; or condense it with sim.batch_means()."
     )
 
 
-class LazyTrace(Trace):
-    """A few numbers for each run are fetched once. Block means are fetched when asked."""
+class _RunSummaries(NamedTuple):
+    """The numbers about each run of a trace that one pass fetches."""
 
-    def __init__(self, source: LazyRunData, outline: list[Array] | None = None) -> None:
-        vars(self).update(_source=source, **({} if outline is None else {"_outline": outline}))
+    counts: Array
+    extents: Array
+    totals: Array
+    lengths: Array
+    first: Array
+    last: Array
+    lowest: Array
+    highest: Array
+    is_timed: Array
 
-    values = starts = stops = property(_refuse)
-    totals_between = durations = _refuse
 
-    @cached_property
-    def _outline(self) -> list[Array]:
-        return self.source.collect(_outline)
+def _summarise(trace: Trace) -> list[Array]:
+    return list(
+        _RunSummaries(
+            trace.counts,
+            trace.extents,
+            *trace.totals(),
+            trace.first(),
+            trace.last(),
+            trace.extremes(np.minimum),
+            trace.extremes(np.maximum),
+            np.full(len(trace.counts), trace.is_timed),
+        )
+    )
+
+
+class LazyTrace(AnyTrace):
+    """A trace in partitions. Run summaries are fetched once, and block means when asked."""
+
+    def __init__(self, source: LazyRunData[Trace], known: _RunSummaries | None = None) -> None:
+        self._source, self._known = source, known
 
     @property
-    def source(self) -> LazyRunData:
-        return vars(self)["_source"]
+    def _summaries(self) -> _RunSummaries:
+        if self._known is None:
+            self._known = _RunSummaries(*self._source.collect(_summarise))
+        return self._known
 
     @property
-    def counts(self) -> Array:
-        return self._outline[0]
+    def source(self) -> LazyRunData[Trace]:
+        return self._source
 
-    @property
-    def extents(self) -> Array:
-        return self._outline[1]
-
-    def totals(self) -> tuple[Array, Array]:
-        return self._outline[2], self._outline[3]
-
-    def first(self) -> Array:
-        return self._outline[4]
-
-    def last(self) -> Array:
-        return self._outline[5]
-
-    def extremes(self, operation: np.ufunc) -> Array:
-        return self._outline[6 if operation is np.minimum else 7]
+    def in_memory(self) -> Trace:
+        raise _needs_rows()
 
     @property
     def is_timed(self) -> bool:
-        return bool(self._outline[8][0])
+        return bool(self._summaries.is_timed[0])
 
-    def take(self, runs: Array | slice) -> Any:
+    @property
+    def counts(self) -> Array:
+        return self._summaries.counts
+
+    @property
+    def extents(self) -> Array:
+        return self._summaries.extents
+
+    def totals(self) -> tuple[Array, Array]:
+        return self._summaries.totals, self._summaries.lengths
+
+    def first(self) -> Array:
+        return self._summaries.first
+
+    def last(self) -> Array:
+        return self._summaries.last
+
+    def extremes(self, operation: np.ufunc) -> Array:
+        return self._summaries.lowest if operation is np.minimum else self._summaries.highest
+
+    def take(self, runs: Array | slice) -> AnyTrace:
         chosen = np.arange(len(self.counts))[runs]
         if not len(chosen):
             return Tally(np.empty(0), chosen, chosen)
-        return LazyTrace(self.source.of_runs(chosen), [each[chosen] for each in self._outline])
+        known = _RunSummaries(*(each[chosen] for each in self._summaries))
+        return LazyTrace(self.source.of_runs(chosen), known)
 
-    def after(self, skipped: Array) -> Any:
-        return LazyTrace(self.source.map(_after, skipped)) if skipped.any() else self
+    def after(self, skipped: Array) -> AnyTrace:
+        return self.source.map_to_trace(_after, skipped) if skipped.any() else self
 
     def block_means(self, widths: Array, counts: Array) -> tuple[Array, Array]:
         return self.source.collect(_block_means, widths, counts)
-
-
-def _outline(trace: Trace) -> list[Array]:
-    return [
-        trace.counts,
-        trace.extents,
-        *trace.totals(),
-        trace.first(),
-        trace.last(),
-        trace.extremes(np.minimum),
-        trace.extremes(np.maximum),
-        np.full(len(trace.counts), trace.is_timed),
-    ]
 
 
 def _taken(trace: Trace, runs: Array) -> Trace:
@@ -177,45 +194,51 @@ def _block_means(trace: Trace, widths: Array, counts: Array) -> tuple[Array, Arr
     return trace.block_means(widths, counts)
 
 
-@dataclass(frozen=True, eq=False)
-class LazyRuns(Runs):
-    """The table and its grouping hold the surveyed rows only, which suffice for keys and labels."""
-
-    remote: LazyRunData
-    partitions: list[Array]
-    """For each partition of the log, the runs that it has rows of."""
-    sizes: list[Array]
-    """How many rows."""
-    _traces: dict[Name, LazyTrace] = field(default_factory=dict)
-
-    time = records = first_records = last_records = property(_refuse)
-    values = located_trace = trace_of = row_by_row = _refuse
-
-    @property
-    def source(self) -> LazyRunData:
-        return self.remote
-
-    def trace(self, name: Name) -> Trace:
-        if name not in self._traces:
-            self._traces[name] = self.source.map(partial(Runs.trace, name=name)).as_trace()
-        return self._traces[name]
-
-    @cached_property
-    def _spans(self) -> list[Array]:
-        return self.source.collect(_spans)
-
-    @cached_property
-    def lengths(self) -> Array:
-        return self._spans[0]
-
-    @cached_property
-    def begins(self) -> Array:
-        return self._spans[1]
-
-    @cached_property
-    def ends(self) -> Array:
-        return self._spans[2]
+class _Spans(NamedTuple):
+    lengths: Array
+    begins: Array
+    ends: Array
 
 
 def _spans(runs: Runs) -> list[Array]:
-    return [runs.lengths, runs.begins, runs.ends]
+    return list(_Spans(runs.lengths, runs.begins, runs.ends))
+
+
+@dataclass(frozen=True, eq=False)
+class LazyRuns(AnyRuns):
+    """Runs in partitions. The table holds the sampled rows, which suffice for keys and labels."""
+
+    remote: LazyRunData[Runs]
+    partitions: list[Array]
+    """For each partition of the log, the runs that it has rows of."""
+    sizes: list[Array]
+    """How many rows it has of each."""
+    _traces: dict[Name, LazyTrace] = field(default_factory=dict)
+
+    @property
+    def source(self) -> LazyRunData[Runs]:
+        return self.remote
+
+    def in_memory(self) -> Runs:
+        raise _needs_rows()
+
+    def trace(self, name: Name) -> LazyTrace:
+        if name not in self._traces:
+            self._traces[name] = self.source.map_to_trace(partial(Runs.trace, name=name))
+        return self._traces[name]
+
+    @cached_property
+    def _spans(self) -> _Spans:
+        return _Spans(*self.source.collect(_spans))
+
+    @property
+    def lengths(self) -> Array:
+        return self._spans.lengths
+
+    @property
+    def begins(self) -> Array:
+        return self._spans.begins
+
+    @property
+    def ends(self) -> Array:
+        return self._spans.ends

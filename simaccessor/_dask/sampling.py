@@ -13,7 +13,7 @@ from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names
 from .._roles.columns import LEAST_RISES, PROBED_ROWS
-from .._roles.inference import adapter_of, read_clock, unplaced_rows
+from .._roles.inference import in_memory_adapter, read_clock, unplaced_rows
 from .._stats import ragged
 from .._stats.ragged import Array
 
@@ -45,7 +45,7 @@ def fragments(table: LogAdapter, layout: Layout) -> tuple[Grouping, Array | None
 def sample_partition(
     partition: Any, layout: Layout, responses: Names, sample_size: int
 ) -> PartitionSample | None:
-    table = adapter_of(partition).arranged(layout, responses)
+    table = in_memory_adapter(partition).arranged(layout, responses)
     if not table.size:
         return None
     grouping, ticks = fragments(table, layout)

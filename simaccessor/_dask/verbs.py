@@ -10,9 +10,9 @@ from .._analysis import per_run as summing
 from .._analysis import warmup as cuts
 from .._data.cube import CubeAdapter
 from .._data.layout import Layout, Names, as_names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import Notes, check_count, reporting_notes
-from .._roles.inference import adapter_of, to_runs
+from .._roles.inference import in_memory_adapter, to_runs
 from .._stats.long_run_variance import MOST_BATCHES
 from .._stats.ragged import Array
 from .adapter import LazyAdapter
@@ -40,7 +40,7 @@ def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
         compute_pending(log, notes)
         runs = LazyAdapter(log).remote_runs(notes, responses, sequential=True)
         if runs is None:  # Only an empty log has none, and reading it says so.
-            to_runs(adapter_of(log.compute()), notes)
+            to_runs(in_memory_adapter(log.compute()), notes)
         assert runs is not None
         return runs, *cuts.cut_times(runs, method=method, at=at, per=per)
 
@@ -70,8 +70,8 @@ def _summary(
     log: Any,
     responses: Any,
     summary: Literal["runs", "batches"],
-    verb: Callable[[Runs], Any],
-    shaping: Callable[[Runs], Any],
+    verb: Callable[[AnyRuns], Any],
+    shaping: Callable[[AnyRuns], Any],
     *,
     batches: int | None = None,
     size: Any = None,
@@ -80,8 +80,8 @@ def _summary(
     table, is_batched = LazyAdapter(log), summary == "batches"
     named, likely = _likely(table, responses)
 
-    def read(source: Any, notes: Notes) -> Runs:
-        return to_runs(adapter_of(source), notes, responses, sequential=is_batched)
+    def read(source: Any, notes: Notes) -> AnyRuns:
+        return to_runs(in_memory_adapter(source), notes, responses, sequential=is_batched)
 
     work = Pending(lambda notes: verb(read(log, notes)))
     if not isinstance(table.like, CubeAdapter):

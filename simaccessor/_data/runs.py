@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import SupportsIndex
@@ -9,11 +10,10 @@ from typing import SupportsIndex
 import numpy as np
 import pandas as pd
 
-from .._errors import LayoutError, Notes, counted, listed
-from .._roles.columns import ColumnRoles
+from .._errors import LayoutError, Notes, call, counted, given, listed
 from .._stats import ragged
 from .._stats.ragged import Array
-from .._stats.trace import LocalRunData, RunData, State, Tally, Trace
+from .._stats.trace import AnyTrace, LocalRunData, RunData, State, Tally, Trace
 from . import dtypes
 from .adapter import LogAdapter
 from .clock import Clock
@@ -21,25 +21,64 @@ from .grouping import Grouping
 from .layout import Layout, Name, Names
 
 
+@dataclass(frozen=True)
+class ColumnRoles:
+    responses: Names
+    factors: dict[Name, pd.Series]
+    """Each factor's value in every scenario."""
+    ignored: dict[Name, str]
+
+
 @dataclass(frozen=True, eq=False)
-class Runs:
-    """The rows of all runs end to end, in time order, with the runs in key order."""
+class AnyRuns(ABC):
+    """What runs offer both in memory and on Dask: their roles, their labels and their traces.
+
+    A function that takes ``AnyRuns`` works on Dask. One that needs the rows takes :class:`Runs`.
+    """
 
     table: LogAdapter
+    """On Dask this holds a sample of the rows, with at least one of each run."""
     layout: Layout
     """As declared, with the keys that were found."""
     grouping: Grouping
+    """Of the rows of ``table``."""
     columns: ColumnRoles
     selected: Names
     """The responses that this call is about."""
     clock: Clock
-    ticks: Array | None
-    """The time of each row, in the table's order."""
     notes: Notes
 
     @property
-    def offsets(self) -> Array:
-        return self.grouping.offsets
+    @abstractmethod
+    def source(self) -> RunData[Runs]:
+        """The rows, for work that has to be done where they are."""
+
+    @abstractmethod
+    def in_memory(self) -> Runs:
+        """Return the runs with every row at hand, or raise if Dask holds them."""
+
+    @abstractmethod
+    def trace(self, name: Name) -> AnyTrace:
+        """Return a response's records."""
+
+    @property
+    @abstractmethod
+    def lengths(self) -> Array:
+        """The number of records in each run."""
+
+    @property
+    @abstractmethod
+    def begins(self) -> Array:
+        """The time of each run's first record; NaN if it has none."""
+
+    @property
+    @abstractmethod
+    def ends(self) -> Array:
+        """When each run ended: as declared, or else at its last record."""
+
+    @property
+    def has_clock(self) -> bool:
+        return bool(self.layout.time)
 
     @property
     def scenario_offsets(self) -> Array:
@@ -47,16 +86,11 @@ class Runs:
 
     @property
     def count(self) -> int:
-        return len(self.offsets) - 1
-
-    @property
-    def source(self) -> RunData:
-        """These runs, for work on their rows that may have to be done elsewhere."""
-        return LocalRunData(self)
+        return len(self.grouping.offsets) - 1
 
     @property
     def has_one_row_each(self) -> bool:
-        return self.offsets[-1] == self.count
+        return self.grouping.offsets[-1] == self.count
 
     @cached_property
     def scenario_columns(self) -> dict[Name, pd.Series]:
@@ -88,14 +122,46 @@ class Runs:
             return self.layout.terminating
         return self.has_one_row_each
 
+    def is_state(self, name: Name) -> bool:
+        return name in (self.layout.states or ())
+
+    def where(self, run: SupportsIndex, prefix: str = "", *, replication: bool = True) -> str:
+        """``servers=2, replication=0``, for messages; empty if the run has no keys."""
+        names = (*(self.layout.scenario or ()), *(self.labels if replication else ()))
+        row = self.grouping.rows(self.grouping.offsets[[int(run)]])
+        keys = ", ".join(f"{name}={self.table.take(name, row).iloc[0]}" for name in names)
+        return prefix + keys if keys else ""
+
+    def mention(self, which: Array) -> str:
+        """``3 runs (servers=1, replication=0; ...)``, for messages."""
+        places = [place for run in which[:2] if (place := self.where(run))]
+        examples = "; ".join(places) + ("; ..." if len(which) > 2 else "")
+        return counted(len(which), "run") + (f" ({examples})" if places else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Runs(AnyRuns):
+    """The rows of all runs end to end, in time order, with the runs in key order."""
+
+    ticks: Array | None
+    """The time of each row, in the table's order."""
+
+    @property
+    def source(self) -> RunData[Runs]:
+        return LocalRunData(self)
+
+    def in_memory(self) -> Runs:
+        return self
+
+    @property
+    def offsets(self) -> Array:
+        return self.grouping.offsets
+
     def row_by_row(self) -> Runs:
         """The same log with each row as a replication."""
         each_row = np.arange(self.offsets[-1] + 1)
         grouping = Grouping(self.grouping.order, each_row, self.grouping.scenario_row_offsets)
         return replace(self, grouping=grouping)
-
-    def is_state(self, name: Name) -> bool:
-        return name in (self.layout.states or ())
 
     @cached_property
     def time(self) -> Array:
@@ -122,7 +188,6 @@ class Runs:
 
     @cached_property
     def lengths(self) -> Array:
-        """The number of records in each run."""
         return np.diff(self.records_before(self.offsets))
 
     def _record_rows(self, numbers: Array) -> Array:
@@ -144,12 +209,10 @@ class Runs:
 
     @cached_property
     def begins(self) -> Array:
-        """The time of each run's first record; NaN if it has none."""
         return ragged.pick(self.time, self.first_records, self.lengths > 0)
 
     @cached_property
     def ends(self) -> Array:
-        """When each run ended: as declared, or else at its last record."""
         last = ragged.pick(self.time, self.last_records, self.lengths > 0)
         if self.layout.end is None or self.ticks is None:
             return last
@@ -204,9 +267,14 @@ class Runs:
         known = np.ones(self.offsets[-1], dtype=bool) if known is None else known
         late = ragged.ranges(stops, self.offsets[1:] - stops)
         if count := np.count_nonzero(known[late]):
+            end, fix = given("layout", end=self.layout.end), call("layout", end=...)
             self.notes.add(
                 f"Left out {counted(count, 'value')} of {name!r} recorded after "
-                f"end={self.layout.end!r}. If the runs went on longer, correct sim.layout(end=...)."
+                f"{end}. If the runs went on longer, correct {fix}.",
+                end,
+                fix,
+                kind="after_end",
+                subject=name,
             )
         known[late] = False
         return known
@@ -251,19 +319,6 @@ class Runs:
         times = self.time if known is None else self.time[known]
         begins = ragged.pick(times, offsets[:-1], np.diff(offsets) > 0)
         return State(values, offsets[:-1], offsets[1:], times, begins, self.ends), known
-
-    def where(self, run: SupportsIndex, prefix: str = "", *, replication: bool = True) -> str:
-        """``servers=2, replication=0``, for messages; empty if the run has no keys."""
-        names = (*(self.layout.scenario or ()), *(self.labels if replication else ()))
-        row = self.grouping.rows(self.offsets[[int(run)]])
-        keys = ", ".join(f"{name}={self.table.take(name, row).iloc[0]}" for name in names)
-        return prefix + keys if keys else ""
-
-    def mention(self, which: Array) -> str:
-        """``3 runs (servers=1, replication=0; ...)``, for messages."""
-        places = [place for run in which[:2] if (place := self.where(run))]
-        examples = "; ".join(places) + ("; ..." if len(which) > 2 else "")
-        return counted(len(which), "run") + (f" ({examples})" if places else "")
 
 
 def _rows(marked: Array | None) -> Array | None:

@@ -11,7 +11,7 @@ from .._analysis.estimation import estimate
 from .._analysis.warmup import warmup
 from .._data.runs import Runs
 from .._errors import Notes, is_number
-from .._roles.inference import adapter_of, to_runs
+from .._roles.inference import in_memory_adapter, to_runs
 from .._stats import stopping
 from .._stats.intervals import Intervals
 from .._stats.stopping import Look, Precision, Stage
@@ -133,4 +133,4 @@ def look_at_run(
 
 
 def _read(log: pd.DataFrame, names: tuple[str, ...], notes: Notes) -> Runs:
-    return to_runs(adapter_of(log), notes, names, sequential=True)
+    return to_runs(in_memory_adapter(log), notes, names, sequential=True).in_memory()

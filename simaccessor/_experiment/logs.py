@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._data.layout import ATTRIBUTE, Layout, unused_name
 from .._errors import Notes
-from .._roles.inference import adapter_of, to_runs
+from .._roles.inference import in_memory_adapter, to_runs
 from .._stats.ragged import Array
 from .factors import column_of
 from .outputs import Output
@@ -96,7 +96,7 @@ def run_means(
     if len(records):
         layout = replace(layout_of(records), scenario=(), factors=(), replication=(REPLICATION,))
         log = with_layout(records.assign(**{REPLICATION: owners}), layout)
-        runs = to_runs(adapter_of(log), notes, names)
+        runs = to_runs(in_memory_adapter(log), notes, names)
         present = runs.labels[REPLICATION].to_numpy()
         means[present] = np.column_stack([runs.trace(name).means() for name in names])
     return means

@@ -9,7 +9,7 @@ from typing import Protocol
 import pandas as pd
 
 from .._data.layout import ATTRIBUTE, Layout
-from .._roles.inference import adapter_of
+from .._roles.inference import in_memory_adapter
 from .file import File
 from .origin import NoLogError, Origin, ReadError
 from .part import Part
@@ -106,7 +106,7 @@ def read_table(table: pd.DataFrame, origin: Origin) -> tuple[str, Part]:
         raise origin.error(f"it has no records. {_SUPPORTED}", NoLogError)
     if ATTRIBUTE in table.attrs:
         return PLAIN, Part(table, Layout.from_json(table.attrs[ATTRIBUTE]))
-    adapter_of(table)  # Checks the column names.
+    in_memory_adapter(table)  # Checks the column names.
     for name, simulator in TABLE_FORMATS.items():
         if wanted in ("auto", name) and simulator.recognises(table):
             return name, _checked(simulator.read(table, origin), origin)

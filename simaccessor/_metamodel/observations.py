@@ -8,7 +8,7 @@ import pandas as pd
 from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.layout import Names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import Notes, counted, listed
 from .._roles import checks
 from .._roles.inference import to_runs
@@ -21,7 +21,7 @@ from .formula import Formula
 
 @dataclass(frozen=True)
 class Observations:
-    runs: Runs
+    runs: AnyRuns
     used: Array
     """The runs that count."""
     frame: pd.DataFrame
@@ -32,7 +32,7 @@ class Observations:
     scenarios: pd.DataFrame
 
 
-def read(table: LogAdapter, notes: Notes, formula: Formula, others: Names = ()) -> Runs:
+def read(table: LogAdapter, notes: Notes, formula: Formula, others: Names = ()) -> AnyRuns:
     """The log's runs, with the formula's outputs selected. ``others`` are outputs too."""
     stored = table.stored_layout()
     settings = (*formula.inputs, *(stored.scenario or ()))
@@ -47,11 +47,13 @@ def read(table: LogAdapter, notes: Notes, formula: Formula, others: Names = ()) 
     if runs.layout.summary == "batches" and runs.count == len(runs.scenarios):
         # One long run per scenario: its batches are the replications.
         batch = runs.layout.time
-        return replace(runs.row_by_row(), layout=replace(runs.layout, replication=batch, time=()))
+        return replace(
+            runs.in_memory().row_by_row(), layout=replace(runs.layout, replication=batch, time=())
+        )
     return checks.resolve_rows(runs, outputs)
 
 
-def observe(runs: Runs, formula: Formula, training: pd.DataFrame | None = None) -> Observations:
+def observe(runs: AnyRuns, formula: Formula, training: pd.DataFrame | None = None) -> Observations:
     means = {name: runs.trace(name).means() for name in runs.selected}
     is_known = ~np.isnan(list(means.values())).any(axis=0)
     if not is_known.any():
@@ -89,7 +91,7 @@ def observe(runs: Runs, formula: Formula, training: pd.DataFrame | None = None) 
     return Observations(runs, used, frame.reset_index(drop=True), response, offsets, scenarios)
 
 
-def _check_finite(runs: Runs, used: Array, is_fine: Array, problem: str) -> None:
+def _check_finite(runs: AnyRuns, used: Array, is_fine: Array, problem: str) -> None:
     if not is_fine.all():
         raise ValueError(
             f"{problem} in {runs.mention(used[~is_fine])}. Change the formula or the values, or "

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._dask.dispatch import adapter_of
 from .._errors import Notes, counted
-from .._roles.inference import adapter_of
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
 from .._stats.moments import moments

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._stats import mean, ragged
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from .._stats.trace import State, Trace
+from .._stats.trace import AnyTrace, State, Trace
 
 MOST_SCENARIOS = 100
 _POINTS = 500
@@ -41,11 +41,11 @@ def envelope(values: Array, buckets: int = _POINTS) -> Array:
     return np.unique(np.concatenate([starts + rows.argmin(1), starts + rows.argmax(1), ends]))
 
 
-def time_passes(runs: Runs) -> bool:
+def time_passes(runs: AnyRuns) -> bool:
     return bool(runs.lengths.max() > 1 and (runs.ends > runs.begins).any())
 
 
-def first_runs(runs: Runs, most: int) -> Array:
+def first_runs(runs: AnyRuns, most: int) -> Array:
     """Each scenario's first replication, then each one's second, until there are ``most``."""
     if len(runs.scenarios) > most:
         return runs.scenario_offsets[spread_out(len(runs.scenarios), most)]
@@ -67,7 +67,7 @@ def paths(runs: Runs, chosen: Array) -> pd.DataFrame:
     return _joined(parts)
 
 
-def run_means(runs: Runs) -> pd.DataFrame:
+def run_means(runs: AnyRuns) -> pd.DataFrame:
     """The ``y`` of every run."""
     scenarios = ragged.segment_ids(runs.scenario_offsets)
     return _joined([_points(n, scenarios, 0, runs.trace(n).means()) for n in runs.selected])
@@ -129,7 +129,7 @@ def _smoothed(totals: Array, lengths: Array, window: int) -> Array:
     return ragged.divide(*sums)
 
 
-def convergence(runs: Runs, *, by_replications: bool, level: float) -> pd.DataFrame:
+def convergence(runs: AnyRuns, *, by_replications: bool, level: float) -> pd.DataFrame:
     """The interval that ``ci()`` gives on the first replications, or the start of every run."""
     shown, parts = spread_out(len(runs.scenarios)), []
     counts = np.diff(runs.scenario_offsets)[shown]
@@ -147,7 +147,7 @@ def convergence(runs: Runs, *, by_replications: bool, level: float) -> pd.DataFr
     return points.dropna(subset="y")
 
 
-def _more_replications(trace: Trace, groups: Array) -> Iterator[tuple[Array, Trace, Array]]:
+def _more_replications(trace: AnyTrace, groups: Array) -> Iterator[tuple[Array, AnyTrace, Array]]:
     available = np.diff(groups)
     least = min(2, available.max())
     for wanted in least + spread_out(available.max() - least + 1, _CONVERGENCE_STEPS):
@@ -155,11 +155,11 @@ def _more_replications(trace: Trace, groups: Array) -> Iterator[tuple[Array, Tra
         yield counts, trace.take(ragged.ranges(groups[:-1], counts)), ragged.offsets_of(counts)
 
 
-def _longer_runs(trace: Trace, groups: Array) -> Iterator[tuple[Array, Trace, Array]]:
+def _longer_runs(trace: AnyTrace, groups: Array) -> Iterator[tuple[Array, AnyTrace, Array]]:
     longest = ragged.maxima(trace.extents, groups)
     for step in range(1, _CONVERGENCE_STEPS + 1):
         lengths = trace.whole(longest * step / _CONVERGENCE_STEPS)
-        yield lengths, _opening(trace, ragged.repeat(lengths, groups)), groups
+        yield lengths, _opening(trace.in_memory(), ragged.repeat(lengths, groups)), groups
 
 
 def _opening(trace: Trace, lengths: Array) -> Trace:

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from .. import _labels
-from .._data.runs import Runs
+from .._data.runs import AnyRuns
 from .._errors import counted
 from .._formatting import percent
 from . import downsampling, intervals
@@ -24,12 +24,12 @@ _HOLLOW: dict[str, Any] = {"marker": "o", "markerfacecolor": "white", "markersiz
 _MOST_MARKERS = 25
 
 
-def paths(runs: Runs, most: int, ax: Any) -> Any:
+def paths(runs: AnyRuns, most: int, ax: Any) -> Any:
     if runs.lengths.max() < 2:
         points = downsampling.run_means(runs)
         return intervals.strips(points, runs.scenarios.take(points["scenario"].to_numpy()), ax)
     chosen = downsampling.first_runs(runs, most)
-    points = downsampling.paths(runs, chosen)
+    points = downsampling.paths(runs.in_memory(), chosen)
     labels = runs.scenarios.take(points["scenario"].to_numpy())
     if len(runs.scenarios) == 1 and runs.labels:
         labels = pd.DataFrame(runs.labels).take(points["run"].to_numpy())
@@ -49,13 +49,13 @@ def paths(runs: Runs, most: int, ax: Any) -> Any:
     return chart.finish(_clock_name(runs), note, [])
 
 
-def warmup(runs: Runs, cuts: pd.DataFrame | None, window: Any, ax: Any) -> Any:
+def warmup(runs: AnyRuns, cuts: pd.DataFrame | None, window: Any, ax: Any) -> Any:
     """``cuts`` is a warm-up table. A blank in its ``applied`` column marks no cut."""
     if not downsampling.time_passes(runs):
         raise ValueError(
             "Each run has one row, or one time, so there is no warm-up to see. Try plot.runs()."
         )
-    points = downsampling.moving_averages(runs, window)
+    points = downsampling.moving_averages(runs.in_memory(), window)
     labels = runs.scenarios.take(points["scenario"].to_numpy())
     chart = Chart(points.assign(x=_moments(runs, points)), labels, ax)
     if cuts is None:
@@ -90,7 +90,7 @@ def _height_at(curve: pd.DataFrame, x: Any) -> float:
     return float(np.interp(0, ahead, curve["y"]))
 
 
-def _by_scenario(runs: Runs, cuts: pd.DataFrame) -> pd.DataFrame:
+def _by_scenario(runs: AnyRuns, cuts: pd.DataFrame) -> pd.DataFrame:
     """The cuts, each with the number of every ``scenario`` that it applies to."""
     keys = list(runs.layout.scenario or ())
     found = _labels.before(cuts, "response")[: len(keys)]
@@ -101,7 +101,7 @@ def _by_scenario(runs: Runs, cuts: pd.DataFrame) -> pd.DataFrame:
     return marks.assign(scenario=_labels.Labels.of(both).codes[len(runs.scenarios) :])
 
 
-def convergence(runs: Runs, by: str, level: float, ax: Any) -> Any:
+def convergence(runs: AnyRuns, by: str, level: float, ax: Any) -> Any:
     replications, rows = np.diff(runs.scenario_offsets).max(), runs.lengths.max()
     by_replications = by == "replications" or (by == "auto" and (replications > 3 or rows < 2))
     if (replications if by_replications else rows) < 2:
@@ -194,11 +194,11 @@ def _sample_note(scenarios: int) -> str:
     return f"; {downsampling.MOST_SCENARIOS} of {scenarios:,} scenarios" if is_sampled else ""
 
 
-def _moments(runs: Runs, points: pd.DataFrame) -> Any:
+def _moments(runs: AnyRuns, points: pd.DataFrame) -> Any:
     return runs.clock.moments(points["x"].to_numpy(dtype=float)).array
 
 
-def _clock_name(runs: Runs) -> Any:
+def _clock_name(runs: AnyRuns) -> Any:
     return runs.layout.time[0] if runs.layout.time else "row of the run"
 
 

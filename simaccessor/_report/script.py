@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _labels
+from .._dask.dispatch import adapter_of
 from .._data.layout import ROLES
 from .._errors import Notes, SimWarning
-from .._roles.inference import adapter_of
 
 _LINE = 88
 # A verb's summary of its statuses. The report words those itself, from the tables.

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .. import _labels
+from .._dask.dispatch import adapter_of
 from .._errors import Notes, counted
 from .._formatting import interval_texts, number_text, percent
 from .._labels import Labels, spelt
 from .._plot import downsampling, series
 from .._plot import intervals as interval_plots
-from .._roles.inference import adapter_of, to_runs
+from .._roles.inference import to_runs
 from . import findings, markup
 from .markup import Html, picture, tag
 from .phrases import amount, moment_text, pvalue_text, several

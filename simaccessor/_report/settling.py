@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _labels
+from .._dask.dispatch import adapter_of, is_lazy
 from .._errors import LayoutError, Notes, check_choice
-from .._roles.inference import adapter_of, is_lazy, to_runs
+from .._roles.inference import to_runs
 from .._stats.warmup_rules import RULES
 from .script import Responses, Script
 
@@ -61,7 +62,7 @@ def is_out_of_reach(log: Any, response: Any) -> bool:
     """Whether Dask holds the log, and it is too large to be fetched unasked."""
     try:
         if is_lazy(log):
-            to_runs(adapter_of(log), Notes(), [response], sequential=True).located_trace(response)
+            to_runs(adapter_of(log), Notes(), [response], sequential=True).in_memory()
     except LayoutError:
         return True
     return False

@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from .. import _labels
+from .._dask.dispatch import adapter_of
 from .._data.adapter import UNNAMED
 from .._data.layout import as_names
 from .._errors import Notes, check_probability
 from .._labels import Labels
 from .._metamodel.lack_of_fit import LackOfFit
 from .._metamodel.model import Metamodel
-from .._roles.inference import adapter_of
 from .._stats.ragged import Array
 from .script import Responses, Script, source
 from .settling import Settled, settle

@@ -8,7 +8,7 @@ import scipy
 
 from .._data import dtypes
 from .._data.layout import Name
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import listed
 from .._stats import autocorrelation
 from .._stats.moments import moments
@@ -143,10 +143,11 @@ def is_serially_correlated(trace: Trace) -> bool:
     return 2 * scipy.special.ndtr(-abs(score)) < _SIGNIFICANCE
 
 
-def resolve_rows(runs: Runs, names: Iterable[Name], *derived: Trace) -> Runs:
+def resolve_rows(runs: AnyRuns, names: Iterable[Name], *derived: Trace) -> AnyRuns:
     """The reading that these responses, and any series derived from them, support."""
     if not runs.rows_are_ambiguous:
         return runs
+    runs = runs.in_memory()
     if not any(map(is_serially_correlated, chain(map(runs.trace, names), derived))):
         return runs.row_by_row()
     runs.notes.add(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping
 from .._data.layout import Layout, Name, Names
+from .._data.runs import ColumnRoles
 from .._errors import LayoutError, listed
 from .._stats import ragged
 from .._stats.ragged import Array
@@ -19,14 +18,6 @@ from . import vocabulary
 PROBED_ROWS = 64
 LEAST_RISES = 10
 RUNNING_TOTAL = "clock or running total"
-
-
-@dataclass(frozen=True)
-class ColumnRoles:
-    responses: Names
-    factors: dict[Name, pd.Series]
-    """Each factor's value in every scenario."""
-    ignored: dict[Name, str]
 
 
 def classify_columns(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from .._data.cube import CubeAdapter
 from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names, as_names
-from .._data.runs import Runs
+from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, Notes, counted, listed
 from .._stats.ragged import Array
 from . import checks, keys, vocabulary
@@ -25,20 +25,18 @@ from .columns import RUNNING_TOTAL, classify_columns, per_scenario
 _INTERVAL_COLUMNS = {"estimate", "lower", "upper", "half_width"}
 
 
-def is_lazy(obj: Any) -> bool:
-    """Whether Dask holds the object's data."""
-    if isinstance(obj, xr.Dataset | xr.DataArray):
-        arrays = obj.data_vars.values() if isinstance(obj, xr.Dataset) else [obj]
-        return any(array.variable.chunks for array in arrays)
-    return hasattr(type(obj), "__dask_graph__")
+@runtime_checkable
+class PartitionedLog(Protocol):
+    """An adapter whose rows lie elsewhere, and which applies these rules to them itself."""
+
+    def to_runs(
+        self, notes: Notes, responses: Any, sequential: bool, regressors: Names | None
+    ) -> AnyRuns: ...
 
 
-def adapter_of(obj: Any) -> LogAdapter:
-    if is_lazy(obj):
-        from .._dask.adapter import LazyAdapter
-
-        return LazyAdapter(obj)
-    return CubeAdapter(obj) if isinstance(obj, xr.Dataset | xr.DataArray) else FrameAdapter(obj)
+def in_memory_adapter(log: Any) -> LogAdapter:
+    """Return the adapter of a pandas or xarray object that Dask does not hold."""
+    return CubeAdapter(log) if isinstance(log, xr.Dataset | xr.DataArray) else FrameAdapter(log)
 
 
 def to_runs(
@@ -48,14 +46,14 @@ def to_runs(
     *,
     sequential: bool = False,
     regressors: Names | None = None,
-) -> Runs:
+) -> AnyRuns:
     """Read the table as runs.
 
     ``sequential`` takes rows without replication or time as one run. ``regressors`` are a
     formula's variables: with them, a log without a scenario gets one instead of an error.
     """
-    if (as_runs := getattr(table, "as_runs", None)) is not None:
-        return as_runs(notes, responses, sequential, regressors)
+    if isinstance(table, PartitionedLog):
+        return table.to_runs(notes, responses, sequential, regressors)
     runs = find_runs(table, notes, responses, sequential=sequential, regressors=regressors)
     checks.check_roles(runs)
     if runs.rows_are_ambiguous and responses is None:
@@ -113,7 +111,7 @@ def find_runs(
     if sequential and not (layout.replication or layout.time):
         layout = replace(layout, sequential=True)
     return Runs(
-        table, layout, grouping, inventory, named or inventory.responses, clock, ticks, notes
+        table, layout, grouping, inventory, named or inventory.responses, clock, notes, ticks
     )
 
 

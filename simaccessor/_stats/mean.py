@@ -10,26 +10,26 @@ from .intervals import Estimates, student, verdict
 from .long_run_variance import Estimator
 from .moments import Moments, moments, present
 from .ragged import Array
-from .trace import Tally, Trace
+from .trace import AnyTrace, Tally
 
 _CORRELATED_ABOVE = 2.8
 """Von Neumann's score beyond which batch means are not taken as independent."""
 _RUNS_DIFFER_BELOW = 1e-3
 
 
-def run_means(trace: Trace, groups: Array) -> Moments:
+def run_means(trace: AnyTrace, groups: Array) -> Moments:
     """The means of each group's runs, leaving out runs without records."""
     return moments(*present(trace.means(), groups))
 
 
-def lone_runs(trace: Trace, groups: Array) -> tuple[Array, Array]:
+def lone_runs(trace: AnyTrace, groups: Array) -> tuple[Array, Array]:
     """The groups in which just one run has records, and those runs."""
     has_records = trace.counts > 0
     is_lone = ragged.sums(has_records, groups) == 1
     return np.flatnonzero(is_lone), np.flatnonzero(has_records & ragged.repeat(is_lone, groups))
 
 
-def across_runs(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
+def across_runs(trace: AnyTrace, groups: Array, *, terminating: bool) -> Estimates:
     """Student's t on the run means."""
     sample = run_means(trace, groups)
     check = not terminating and sample.counts.max() > 1
@@ -39,7 +39,7 @@ def across_runs(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
 
 
 def within_runs(
-    trace: Trace, groups: Array, estimator: Estimator, *, terminating: bool
+    trace: AnyTrace, groups: Array, estimator: Estimator, *, terminating: bool
 ) -> Estimates:
     """The mean of the run means, with a standard error that each run estimates for itself."""
     runs, groups = ragged.select(np.arange(groups[-1]), groups, trace.counts > 0)
@@ -76,7 +76,7 @@ def within_runs(
     )
 
 
-def automatic(trace: Trace, groups: Array, *, terminating: bool) -> tuple[Estimates, Array]:
+def automatic(trace: AnyTrace, groups: Array, *, terminating: bool) -> tuple[Estimates, Array]:
     """Across runs where there are several, else within the one; and whether it was within."""
     lone_groups, runs = lone_runs(trace, groups)
     estimates = across_runs(trace, groups, terminating=terminating)
@@ -91,8 +91,9 @@ def automatic(trace: Trace, groups: Array, *, terminating: bool) -> tuple[Estima
     return estimates, is_within
 
 
-def on_batch_means(batches: Trace, groups: Array, *, terminating: bool) -> Estimates:
+def on_batch_means(batches: AnyTrace, groups: Array, *, terminating: bool) -> Estimates:
     """Student's t on the batch means of all the runs in each group."""
+    batches = batches.in_memory()
     records, offsets = batches.records()
     each_run, pooled = (moments(batches.values[records], o) for o in (offsets, offsets[groups]))
     correlated = autocorrelation.von_neumann(each_run, groups, least=5) > _CORRELATED_ABOVE
@@ -113,7 +114,7 @@ def on_batch_means(batches: Trace, groups: Array, *, terminating: bool) -> Estim
     )
 
 
-def batched(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
+def batched(trace: AnyTrace, groups: Array, *, terminating: bool) -> Estimates:
     """The plain mean, with the standard error of batch means whose number the data choose."""
     counts = batching.feasible_counts(batching.supported_counts(trace, groups), trace, groups)
     batches = Tally.of(*batching.by_count(trace, counts))
@@ -121,7 +122,7 @@ def batched(trace: Trace, groups: Array, *, terminating: bool) -> Estimates:
     return replace(estimates, estimate=run_means(trace, groups).mean)
 
 
-def drifts(trace: Trace, groups: Array) -> tuple[Array, Array]:
+def drifts(trace: AnyTrace, groups: Array) -> tuple[Array, Array]:
     """Whether each group lacks a steady state, and the effective sample size of its runs."""
     lone_groups, runs = lone_runs(trace, groups)
     drifting, effective_size = stationarity.diagnose_replications(trace, groups)

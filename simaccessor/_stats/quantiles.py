@@ -14,12 +14,12 @@ from .intervals import Intervals, Status, t_quantile
 from .moments import present
 from .proportions import FEW_HITS, effective_hits
 from .ragged import Array
-from .trace import LocalRunData, Tally, Trace
+from .trace import AnyTrace, Tally, Trace
 
 _SKETCHED = 256
 
 
-def order_statistic_intervals(trace: Trace, groups: Array, q: float, level: float) -> Intervals:
+def order_statistic_intervals(trace: AnyTrace, groups: Array, q: float, level: float) -> Intervals:
     """Two order statistics of the runs' last values, with at most half the risk beyond each."""
     values, offsets = present(trace.last(), groups)
     pooled, each = Tally.of(values, offsets), np.arange(len(groups))
@@ -34,7 +34,7 @@ def order_statistic_intervals(trace: Trace, groups: Array, q: float, level: floa
     return _finished(estimate, lower, upper, np.full(len(counts), np.inf), counts, status, level)
 
 
-def _is_constant(trace: Trace, groups: Array) -> Array:
+def _is_constant(trace: AnyTrace, groups: Array) -> Array:
     lowest, highest = trace.range_of(groups)
     return (lowest == highest) & (ragged.sums(trace.counts, groups) > 1)
 
@@ -55,7 +55,7 @@ def _safe_ranks(counts: Array, q: float, level: float) -> Array:
 
 
 def intervals_from_runs(
-    trace: Trace, groups: Array, sample: Distribution, q: float, level: float
+    trace: AnyTrace, groups: Array, sample: Distribution, q: float, level: float
 ) -> tuple[Intervals, Array]:
     """Invert the interval for the share of the runs below the estimate.
 
@@ -106,8 +106,8 @@ class Distribution(Protocol):
         """The smallest value whose share reaches each group's probability."""
 
 
-def distribution(trace: Trace, groups: Array) -> Distribution:
-    if isinstance(trace.source, LocalRunData):
+def distribution(trace: AnyTrace, groups: Array) -> Distribution:
+    if isinstance(trace, Trace):
         return Sorted.of(trace, groups)
     return _Sketched.of(trace, groups)
 
@@ -121,7 +121,7 @@ class Sorted:
     offsets: Array
 
     @classmethod
-    def of(cls, trace: Trace, groups: Array) -> "Sorted":
+    def of(cls, trace: Trace, groups: Array) -> Sorted:
         records, offsets = trace.records()
         values, offsets = trace.values[records], offsets[groups]
         counts = np.where(trace.counts > 0, trace.counts, np.nan)
@@ -134,7 +134,7 @@ class Sorted:
         return cls(values, shares, offsets)
 
     @classmethod
-    def weighted(cls, values: Array, weights: Array, offsets: Array) -> "Sorted":
+    def weighted(cls, values: Array, weights: Array, offsets: Array) -> Sorted:
         ordered, shares = np.empty((2, len(values)))
         for start, stop in ragged.bounds(offsets):
             order = start + np.argsort(values[start:stop])
@@ -168,12 +168,12 @@ class _Sketched:
     within that bracket are fetched.
     """
 
-    trace: Trace
+    trace: AnyTrace
     groups: Array
     sketch: Sorted
 
     @classmethod
-    def of(cls, trace: Trace, groups: Array) -> "_Sketched":
+    def of(cls, trace: AnyTrace, groups: Array) -> _Sketched:
         (values, offsets), (weights, _) = trace.source.collect(_sketch, ragged.segment_ids(groups))
         return cls(trace, groups, Sorted.weighted(values, weights, offsets[groups]))
 

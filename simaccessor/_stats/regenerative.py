@@ -6,6 +6,7 @@ cycles, so each run sums up its own, and only those sums are pooled.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -14,7 +15,7 @@ from . import autocorrelation, long_run_variance, ragged, stationarity
 from .intervals import Estimates, Status, bounded_skewness, student
 from .moments import ROUNDING, Moments, moments, present
 from .ragged import Array
-from .trace import RunData, Tally, Trace, equal_blocks
+from .trace import AnyTrace, RunData, Tally, Trace, equal_blocks
 
 RATIO_ESTIMATORS = ("jackknife", "classical")
 _LEAST_CYCLES = 20
@@ -34,7 +35,7 @@ class Cycles:
 
 
 def ratio_of_cycles(
-    cycles: RunData, groups: Array, *, jackknife: bool, drifting: Array
+    cycles: RunData[Cycles], groups: Array, *, jackknife: bool, drifting: Array
 ) -> Estimates:
     """The interval of each group of runs, from a source of ``Cycles``."""
     per_run, totals, lengths, reach = cycles.collect(_run_totals)
@@ -102,7 +103,7 @@ class _Shape:
     blocks: stationarity.Diagnosis
 
     @classmethod
-    def of(cls, adjusted: RunData, offsets: Array, groups: Array) -> "_Shape":
+    def of(cls, adjusted: RunData[Any], offsets: Array, groups: Array) -> "_Shape":
         counts = np.diff(offsets[groups])
         blocks = equal_blocks(counts, stationarity.BLOCKS)
         widths = ragged.repeat(np.maximum(counts, 1) / np.maximum(blocks, 1), groups)
@@ -187,7 +188,7 @@ def entries(values: Array, offsets: Array) -> Array:
     return is_new[:-1]
 
 
-def most_recurrent(trace: Trace, groups: Array) -> Array:
+def most_recurrent(trace: AnyTrace, groups: Array) -> Array:
     """The value that each group of runs visits most, the smallest among ties; NaN if none.
 
     It is judged by 200 records, spread over the runs, or by 5,000 where those leave a doubt.

@@ -13,7 +13,7 @@ from .intervals import bounded_skewness, t_pvalue
 from .long_run_variance import BlockMeans, Estimator
 from .moments import Moments, moments
 from .ragged import Array
-from .trace import Trace
+from .trace import AnyTrace
 
 BLOCKS = 500
 SHORT_BELOW = 24
@@ -81,7 +81,7 @@ class Diagnosis:
         return self._each(_drifts, False)
 
 
-def diagnose_runs(trace: Trace, estimator: Estimator = long_run_variance.cosine) -> Diagnosis:
+def diagnose_runs(trace: AnyTrace, estimator: Estimator = long_run_variance.cosine) -> Diagnosis:
     """Reduce each run to at most 500 block means, and work on those."""
     return Diagnosis(*trace.split(trace.block_counts(BLOCKS)), estimator)
 
@@ -119,7 +119,7 @@ def _has_initial_bias(scores: Array) -> Array:
     return result
 
 
-def diagnose_replications(trace: Trace, groups: Array) -> tuple[Array, Array]:
+def diagnose_replications(trace: AnyTrace, groups: Array) -> tuple[Array, Array]:
     """Whether each group of runs drifts, and the effective sample size of a typical run in it.
 
     A pattern counts if the replications agree on it, which holds under any autocorrelation,

@@ -6,10 +6,10 @@ state. That one difference lives here, so every method above serves both.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -17,46 +17,67 @@ from . import ragged
 from .moments import snapped
 from .ragged import Array
 
+Data = TypeVar("Data", covariant=True)
+Result = TypeVar("Result")
+
+
+class RunData(Protocol[Data]):
+    """Data about runs, in memory or in Dask's partitions.
+
+    A function may be called on any few whole runs at a time. It gets their data, then their
+    entries of the ``per_run`` arrays.
+    """
+
+    def collect(self, function: Callable[..., Any], /, *per_run: Array) -> Any:
+        """Return the function's results for all runs.
+
+        A result is an array with an entry per run, a ``(values, offsets)`` pair, or a list of such.
+        """
+
+    def map(self, function: Callable[..., Result], /, *per_run: Array) -> RunData[Result]:
+        """Return the function's results, left where the runs are."""
+
+    def map_to_trace(self, function: Callable[..., Trace], /, *per_run: Array) -> AnyTrace:
+        """Return the function's traces as one, left where the runs are."""
+
 
 @dataclass(frozen=True, eq=False)
-class Trace(ABC):
-    """Run ``i`` holds ``values[starts[i]:stops[i]]``, none of them blank."""
+class LocalRunData(RunData[Data]):
+    """:class:`RunData` in memory."""
 
-    values: Array
-    starts: Array
-    stops: Array
+    data: Data
+
+    def collect(self, function: Callable[..., Any], /, *per_run: Array) -> Any:
+        return function(self.data, *per_run)
+
+    def map(self, function: Callable[..., Result], /, *per_run: Array) -> RunData[Result]:
+        return LocalRunData(function(self.data, *per_run))
+
+    def map_to_trace(self, function: Callable[..., Trace], /, *per_run: Array) -> AnyTrace:
+        return function(self.data, *per_run)
+
+
+class AnyTrace(Protocol):
+    """What a trace offers both in memory and on Dask. Each array has an entry per run."""
 
     @property
-    def counts(self) -> Array:
-        """The number of records in each run."""
-        return self.stops - self.starts
+    @abstractmethod
+    def source(self) -> RunData[Trace]:
+        """The records, for work that has to be done where they are."""
 
-    @property
-    def offsets(self) -> Array:
-        """Where each run starts among the values, as long as none has been cut or taken."""
-        return np.append(self.starts, self.stops[-1])
-
-    @property
-    def source(self) -> RunData:
-        return LocalRunData(self)
+    @abstractmethod
+    def in_memory(self) -> Trace:
+        """Return the trace with every record at hand, or raise if Dask holds them."""
 
     @property
     @abstractmethod
     def is_timed(self) -> bool:
         """Whether records weigh as long as they hold, and stretches are measured in time."""
 
-    def with_values(self, values: Array) -> Self:
-        """The same records, holding something derived from them."""
-        return replace(self, values=values.astype(float, copy=False))
-
-    def derived(self, formula: Callable[..., Array], *per_run: Array) -> Trace:
-        """The records as ``formula(values, *numbers)``, given some numbers for each run."""
-
-        def apply(trace: Trace, *numbers: Array) -> Trace:
-            spread = (ragged.repeat(each, trace.offsets) for each in numbers)
-            return trace.with_values(formula(trace.values, *spread))
-
-        return self.source.map(apply, *per_run).as_trace()
+    @property
+    @abstractmethod
+    def counts(self) -> Array:
+        """The number of records in each run."""
 
     @property
     @abstractmethod
@@ -64,45 +85,125 @@ class Trace(ABC):
         """The length of each run."""
 
     @abstractmethod
-    def take(self, runs: Array | slice) -> Self:
-        """Some of the runs, without copying their records."""
+    def totals(self) -> tuple[Array, Array]:
+        """Return the sum (or integral) of each run, and its length."""
 
     @abstractmethod
-    def after(self, skipped: Array) -> Self:
-        """The runs without their first stretch."""
+    def first(self) -> Array:
+        """Return each run's first record; NaN if it has none."""
+
+    @abstractmethod
+    def last(self) -> Array:
+        """Return each run's last record; NaN if it has none."""
+
+    @abstractmethod
+    def extremes(self, operation: np.ufunc) -> Array:
+        """Return each run's ``np.minimum`` or ``np.maximum``."""
+
+    @abstractmethod
+    def take(self, runs: Array | slice) -> AnyTrace:
+        """Return some of the runs, without copying their records."""
+
+    @abstractmethod
+    def after(self, skipped: Array) -> AnyTrace:
+        """Return the runs without their first stretch."""
+
+    @abstractmethod
+    def block_means(self, widths: Array, counts: Array) -> tuple[Array, Array]:
+        """Return the means of each run's first ``counts`` blocks of ``widths``, with offsets."""
+
+    def derived(self, formula: Callable[..., Array], *per_run: Array) -> AnyTrace:
+        """Return the records as ``formula(values, *numbers)``, given numbers for each run."""
+
+        def apply(trace: Trace, *numbers: Array) -> Trace:
+            repeated = (ragged.repeat(each, trace.offsets) for each in numbers)
+            return trace.with_values(formula(trace.values, *repeated))
+
+        return self.source.map_to_trace(apply, *per_run)
+
+    def means(self) -> Array:
+        """Return each run's mean; the last value where no time passed; NaN without records."""
+        totals, lengths = self.totals()
+        last = self.last()
+        return snapped(np.where(lengths > 0, ragged.divide(totals, lengths), last), last)
+
+    def range_of(self, groups: Array) -> tuple[Array, Array]:
+        """Return the lowest and the highest record in each group of runs."""
+        lowest, highest = self.extremes(np.minimum), self.extremes(np.maximum)
+        return ragged.minima(lowest, groups), ragged.maxima(highest, groups)
+
+    def whole(self, lengths: Array) -> Array:
+        """Return the lengths, rounded down to ones that a stretch can have."""
+        # The margin keeps k * (n / k) from falling just short of n.
+        return lengths if self.is_timed else (lengths + 1e-6).astype(np.int64)
+
+    def split(self, counts: Array) -> tuple[Array, Array]:
+        """Return the means of ``counts`` blocks that cover each run as evenly as they can."""
+        return self.block_means(self.extents / np.maximum(counts, 1), counts)
+
+    def blocks_fitting(self, widths: Array) -> Array:
+        """Return how many whole blocks of these lengths each run holds."""
+        return np.nan_to_num(ragged.divide(self.extents, widths) + 1e-9, posinf=0).astype(np.int64)
+
+    def block_counts(self, most: int) -> Array:
+        """Return how many blocks, up to ``most``, hold an equal number of each run's records."""
+        return equal_blocks(np.where(self.extents > 0, self.counts, 0), most)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace(AnyTrace):
+    """A trace in memory. Run ``i`` holds ``values[starts[i]:stops[i]]``, none of them blank."""
+
+    values: Array
+    starts: Array
+    stops: Array
+
+    @property
+    def source(self) -> RunData[Trace]:
+        return LocalRunData(self)
+
+    def in_memory(self) -> Self:
+        return self
+
+    @property
+    def counts(self) -> Array:
+        return self.stops - self.starts
+
+    @property
+    def offsets(self) -> Array:
+        """Where each run starts among the values, as long as none has been cut or taken."""
+        return np.append(self.starts, self.stops[-1])
+
+    @abstractmethod
+    def take(self, runs: Array | slice) -> Self: ...
+
+    @abstractmethod
+    def after(self, skipped: Array) -> Self: ...
 
     @abstractmethod
     def totals_between(self, places: Array, offsets: Array) -> tuple[Array, Array]:
-        """The sum (or integral) from each of a run's places to its next, and the length.
+        """Return the sum (or integral) from each of a run's places to its next, and the length.
 
         Run ``i`` has the places ``offsets[i]`` to ``offsets[i + 1]``, counted from its beginning.
         """
 
     @abstractmethod
     def durations(self) -> Array:
-        """The weight of each of :meth:`records`."""
+        """Return the weight of each of :meth:`records`."""
 
-    def whole(self, lengths: Array) -> Array:
-        """Round lengths down to ones that a stretch can have."""
-        # The margin keeps k * (n / k) from falling just short of n.
-        return lengths if self.is_timed else (lengths + 1e-6).astype(np.int64)
+    def with_values(self, values: Array) -> Self:
+        """Return the same records, holding something derived from them."""
+        return replace(self, values=values.astype(float, copy=False))
 
     def records(self) -> tuple[Array, Array]:
-        """The index of every record, run after run, and the runs' offsets among them."""
+        """Return the index of every record, run after run, and the runs' offsets among them."""
         return ragged.ranges(self.starts, self.counts), ragged.offsets_of(self.counts)
 
     def totals(self) -> tuple[Array, Array]:
-        """The sum (or integral) of each run, and its length."""
         has_records = self.counts > 0
         result = np.zeros((2, len(self.starts)))
         result[:, has_records] = self.block_totals(self.extents, has_records.astype(np.int64))
         return result[0], result[1]
-
-    def means(self) -> Array:
-        """Each run's mean; the last value where no time passed; NaN without records."""
-        totals, lengths = self.totals()
-        last = self.last()
-        return snapped(np.where(lengths > 0, ragged.divide(totals, lengths), last), last)
 
     def first(self) -> Array:
         return ragged.pick(self.values, self.starts, self.counts > 0)
@@ -113,38 +214,20 @@ class Trace(ABC):
     def extremes(self, operation: np.ufunc) -> Array:
         return ragged.reduce_ranges(operation, self.values, self.starts, self.stops, np.nan)
 
-    def range_of(self, groups: Array) -> tuple[Array, Array]:
-        """The lowest and the highest record in each group of runs."""
-        lowest, highest = self.extremes(np.minimum), self.extremes(np.maximum)
-        return ragged.minima(lowest, groups), ragged.maxima(highest, groups)
-
     def block_means(self, widths: Array, counts: Array) -> tuple[Array, Array]:
-        """The means of each run's first ``counts`` blocks of length ``widths``, with offsets."""
         return ragged.divide(*self.block_totals(widths, counts)), ragged.offsets_of(counts)
 
     def block_totals(self, widths: Array, counts: Array) -> tuple[Array, Array]:
-        """The same blocks' sums (or integrals), and their lengths."""
+        """Return the sums (or integrals) of :meth:`block_means`' blocks, and their lengths."""
         result, done = np.empty((2, counts.sum())), 0
-        for lot in ragged.chunks(counts + self.counts // 16):
-            offsets = ragged.offsets_of(counts[lot] + (counts[lot] > 0))
-            places = ragged.positions(offsets) * ragged.repeat(widths[lot], offsets)
-            totals, lengths = self.take(lot).totals_between(self.whole(places), offsets)
+        for chunk in ragged.chunks(counts + self.counts // 16):
+            offsets = ragged.offsets_of(counts[chunk] + (counts[chunk] > 0))
+            places = ragged.positions(offsets) * ragged.repeat(widths[chunk], offsets)
+            totals, lengths = self.take(chunk).totals_between(self.whole(places), offsets)
             result[0, done : done + len(totals)] = totals
             result[1, done : done + len(totals)] = lengths
             done += len(totals)
         return result[0], result[1]
-
-    def split(self, counts: Array) -> tuple[Array, Array]:
-        """The means of ``counts`` blocks that cover each run as evenly as they can."""
-        return self.block_means(self.extents / np.maximum(counts, 1), counts)
-
-    def blocks_fitting(self, widths: Array) -> Array:
-        """How many whole blocks of these lengths each run holds."""
-        return np.nan_to_num(ragged.divide(self.extents, widths) + 1e-9, posinf=0).astype(np.int64)
-
-    def block_counts(self, most: int) -> Array:
-        """How many blocks, up to ``most``, hold an equal number of each run's records."""
-        return equal_blocks(np.where(self.extents > 0, self.counts, 0), most)
 
 
 def equal_blocks(counts: Array, most: int) -> Array:
@@ -274,36 +357,3 @@ class State(Trace):
         totals += held[:-1] * (head_end - since) + held[1:] * (until - tail_start)
         within = ragged.neighbours(offsets)
         return totals[within], (until - since)[within]
-
-
-class RunData(ABC):
-    """The functions below may be called on any few whole runs at a time.
-
-    Each gets the data, then its runs' entries of the ``per_run`` arrays.
-    """
-
-    @abstractmethod
-    def collect(self, question: Callable[..., Any], *per_run: Array) -> Any:
-        """An array with an entry per run, a ``(values, offsets)`` pair, or a list of such."""
-
-    @abstractmethod
-    def map(self, step: Callable[..., Any], *per_run: Array) -> RunData:
-        """Other data about the same runs, left where these are."""
-
-    @abstractmethod
-    def as_trace(self) -> Any:
-        """The data, which are a ``Trace``, as one."""
-
-
-@dataclass(frozen=True, eq=False)
-class LocalRunData(RunData):
-    data: Any
-
-    def collect(self, question: Callable[..., Any], *per_run: Array) -> Any:
-        return question(self.data, *per_run)
-
-    def map(self, step: Callable[..., Any], *per_run: Array) -> RunData:
-        return LocalRunData(step(self.data, *per_run))
-
-    def as_trace(self) -> Any:
-        return self.data

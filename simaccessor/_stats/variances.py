@@ -8,10 +8,10 @@ from . import mean, ragged
 from .intervals import Estimates, Intervals, Status, bounded_skewness
 from .moments import ROUNDING
 from .ragged import Array
-from .trace import Trace
+from .trace import AnyTrace
 
 
-def _unit_variance(trace: Trace, groups: Array) -> tuple[Trace, Array]:
+def _unit_variance(trace: AnyTrace, groups: Array) -> tuple[AnyTrace, Array]:
     """Squared deviations from each group's mean, in a unit that keeps them finite; and that."""
     centre, (lowest, highest) = mean.run_means(trace, groups).mean, trace.range_of(groups)
     unit = np.fmax(highest - centre, centre - lowest)
@@ -24,7 +24,7 @@ def _squared_deviations(values: Array, centre: Array, unit: Array) -> Array:
     return ((values - centre) / unit) ** 2
 
 
-def effective_observations(trace: Trace, groups: Array) -> Array:
+def effective_observations(trace: AnyTrace, groups: Array) -> Array:
     """How many independent observations would give each group's mean its precision."""
     squares, unit = _unit_variance(trace, groups)
     estimates = mean.automatic(trace, groups, terminating=True)[0]
@@ -34,7 +34,7 @@ def effective_observations(trace: Trace, groups: Array) -> Array:
     return np.clip(np.nan_to_num(size, posinf=0), runs, records)
 
 
-def estimate(trace: Trace, groups: Array, level: float) -> tuple[Intervals, Array]:
+def estimate(trace: AnyTrace, groups: Array, level: float) -> tuple[Intervals, Array]:
     """The interval for the mean squared deviation, on a scale that keeps it positive.
 
     Also returns whether it came from within one run.
@@ -58,7 +58,7 @@ def estimate(trace: Trace, groups: Array, level: float) -> tuple[Intervals, Arra
     return intervals, is_within
 
 
-def _across_runs(found: Estimates, squares: Trace, groups: Array, rows: Array) -> Estimates:
+def _across_runs(found: Estimates, squares: AnyTrace, groups: Array, rows: Array) -> Estimates:
     """A few squares understate their own spread, so normal theory sets a floor that fades."""
     sample = mean.run_means(squares, groups)
     is_plain = rows & (ragged.maxima(squares.counts, groups) == 1) & (found.estimate > 0)

@@ -14,7 +14,7 @@ from .intervals import Status
 from .moments import moments
 from .ragged import Array
 from .stationarity import evident_transient, from_second_half, next_crossing
-from .trace import Trace
+from .trace import AnyTrace
 
 _CROSSINGS = 25
 _SCHRUBEN_STEPS = 20
@@ -139,7 +139,7 @@ def _adaptive_size(records: Array) -> Array:
     return np.maximum(np.ceil(records / 1024), np.clip(records // 40, 1, 5))
 
 
-def find(trace: Trace, groups: Array, rule: Rule) -> tuple[Array, Array]:
+def find(trace: AnyTrace, groups: Array, rule: Rule) -> tuple[Array, Array]:
     """The length to drop from the runs of each group, and the status of what remains."""
     usable = trace.extents > 0
     records = np.nan_to_num(ragged.medians(np.where(usable, trace.counts, np.nan), groups))
@@ -194,7 +194,7 @@ def _apply(cut: Callable[[Array], Array], series: Array, offsets: Array) -> Arra
     return cuts
 
 
-def _status(rest: Trace, groups: Array) -> Array:
+def _status(rest: AnyTrace, groups: Array) -> Array:
     drifting, effective_size = mean.drifts(rest, groups)
     # Most groups show in their first and last records that they vary, which spares a pass.
     ends, is_constant = (

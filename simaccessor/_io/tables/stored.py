@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..._data.layout import ATTRIBUTE
 from ..._errors import require
-from ..._roles.inference import adapter_of
+from ..._roles.inference import in_memory_adapter
 from ..file import File
 
 _PARQUET, _NETCDF_3, _HDF5 = b"PAR1", (b"CDF\x01", b"CDF\x02", b"CDF\x05"), b"\x89HDF"
@@ -52,13 +52,13 @@ def load_netcdf(file: File) -> pd.DataFrame:
         )
     table = flattened(table.dropna(how="all", subset=list(cube.data_vars)))
     if ATTRIBUTE in cube.attrs or any(ATTRIBUTE in v.attrs for v in cube.variables.values()):
-        table.attrs[ATTRIBUTE] = adapter_of(cube).stored_layout().to_json()
+        table.attrs[ATTRIBUTE] = in_memory_adapter(cube).stored_layout().to_json()
     return table
 
 
 def flattened(frame: pd.DataFrame) -> pd.DataFrame:
     """With the index levels that can play a role as columns."""
-    source = adapter_of(frame)
+    source = in_memory_adapter(frame)
     levels = [name for name in source.names if name not in source.data_names]
     flat = frame.reset_index(drop=True)
     for position, name in enumerate(levels):
