@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from .helpers import doubts_ignored, log_of, noise
+from tests.helpers import doubts_ignored, log_of, noise
 
 
 def shown(estimate, lower, upper, status="ok", **options):
