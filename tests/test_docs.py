@@ -34,9 +34,11 @@ def extras_optional():
         missing = (getattr(error.__cause__, "name", None) or error.name or "").split(".")[0]
         if missing not in EXTRAS:
             raise
-        pytest.skip(f"needs {missing}")
+        pytest.importorskip(missing)
+        raise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
 )
@@ -65,6 +67,7 @@ def test_docstring_examples():
     assert runner.failures == 0 < runner.tries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_an_example_runs_without_doubts(script, capsys):
     with extras_optional():

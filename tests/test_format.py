@@ -55,6 +55,7 @@ def test_uneven_and_doubtful_intervals(row, text):
     assert shown(*row) == text
 
 
+@pytest.mark.slow
 def test_the_text_is_within_rounding_of_the_numbers_at_any_scale():
     rng = np.random.default_rng(0)
     for scale in 10.0 ** rng.uniform(-12, 14, 300):

@@ -18,6 +18,7 @@ SLOW = (
 )
 
 
+@pytest.mark.slow
 def test_slow_modules_wait_for_their_first_use():
     code = (
         "import sys, pandas, xarray; before = {*sys.modules}; import simaccessor; "

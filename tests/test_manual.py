@@ -58,6 +58,7 @@ def test_the_manual_names_every_option(command, capsys):
     assert {flag for flag in flags if f"`{flag}`" not in REPORTS} == set()
 
 
+@pytest.mark.slow
 def test_the_manuals_commands_print_what_it_shows(capsys, tmp_path, monkeypatch):
     script = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
     module, function = script["simaccessor"].split(":")

@@ -143,6 +143,7 @@ def test_a_short_correlated_run_is_never_ok():
     assert (table["status"] != "ok").mean() > 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mm1_0.8", "mm1_0.9_backlog", "ar1_0.995", "iid_pareto"])
 def test_one_run_covers(name):
     process = PROCESSES[name]
@@ -153,6 +154,7 @@ def test_one_run_covers(name):
         assert_covers(hits(warm.sim.batch_means().sim.ci(), process.mean), 0.89)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replications", [1, 3, 10])
 def test_stationary_runs_are_ok(replications):
     values = PROCESSES["mm1_0.5"].draw(np.random.default_rng(2), 100 * replications, 2000)
@@ -190,6 +192,7 @@ def test_methods_within_runs_notice_runs_that_differ_or_are_copies(method):
     assert [apart["status"].item(), copies["status"].item()] == ["short", "constant"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNSTABLE)
 def test_a_process_without_a_steady_state_is_not_ok(name):
     log = log_of(UNSTABLE[name](np.random.default_rng(3), 50, 20_000), scenario=None, time=None)

@@ -175,6 +175,7 @@ def test_a_cube_gives_the_same_answers():
         np.testing.assert_allclose(found[column].sel(policy=[*"abcde"]), expected[column])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "shift"), [(1e-250, 0), (1e200, 0), (1, 1e9)])
 @pytest.mark.parametrize("crn", [True, False])
 def test_extreme_scales(scale, shift, crn):
@@ -279,6 +280,7 @@ def test_minimising_mirrors_maximising():
     assert list(low["extra_replications"]) == list(high["extra_replications"])
 
 
+@pytest.mark.slow
 def test_best_uses_replications_without_a_partner():
     log, values = uneven(range(20), range(100))
     table = log.sim.best(minimize=True)
@@ -313,6 +315,7 @@ def test_a_hopeless_scenario_gets_no_more(crn):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise_kind", ["independent", "mixed"])
 def test_coverage_and_correct_selection(noise_kind):
     setting, rng = decisions.Setting(5, 10, noise_kind), np.random.default_rng(0)

@@ -118,6 +118,7 @@ def test_without_a_hit_correlation_widens_the_limit(replications):
     assert 3 / (4000 * replications) < uppers[0] < uppers[1] / 5 < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("replications", "kind"), [(1, "tally"), (1, "state"), (10, "tally")])
 def test_a_queues_distribution_is_covered(replications, kind):
     log = queues(replications, kind)

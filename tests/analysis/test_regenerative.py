@@ -70,6 +70,7 @@ def test_an_unstable_queue_is_not_ok():
         assert (log.sim.regenerative(when="y == 0")["status"] != "ok").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mm1_0.5", "mm1_0.8"])
 def test_waits_are_covered(name):
     process = PROCESSES[name]

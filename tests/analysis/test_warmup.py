@@ -180,6 +180,7 @@ def test_schrubens_test_has_its_nominal_size():
     assert 0.03 < np.mean(pvalues < 0.05) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RULES)
 def test_every_rule_serves_states_and_ignores_scale(method):
     log = one_run(noise(3000) + DECAY).sim.layout(states="y")

@@ -79,6 +79,7 @@ def test_states_and_the_end(command):
     assert pd.read_csv(io.StringIO(out))["estimate"].item() == 1.5
 
 
+@pytest.mark.slow
 def test_a_report_whose_python_starts_from_the_file(command, log):
     status, out, err = command(f"report log.csv {ROLES} --against b,2 --formula 'y ~ size' --crn")
     assert (status, out) == (0, "Wrote report.html\n")
@@ -90,6 +91,7 @@ def test_a_report_whose_python_starts_from_the_file(command, log):
     assert set(again["differences"]["y"]["second"]) == {("b", 2.0)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
@@ -151,6 +153,7 @@ def test_the_examples_in_the_help_are_understood(command, name):
     assert {command(example)[0] for example in examples} == {1}  # for want of the files
 
 
+@pytest.mark.slow
 def test_as_a_module_in_an_ascii_terminal(log, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     line = [sys.executable, "-m", "simaccessor", "ci", tmp_path / "log.csv", *ROLES.split()]
@@ -162,6 +165,7 @@ def test_as_a_module_in_an_ascii_terminal(log, tmp_path, monkeypatch):
 SAMPLES = ["netlogo/v7_table_steps_ragged.csv", "omnetpp/*.vec", "arena/*", "simmer/resources.csv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_real_logs(command, sample):
     source = str(shared("logs") / sample)

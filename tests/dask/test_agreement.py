@@ -92,6 +92,7 @@ def assert_same(chain, log, lazy):
         pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("partitioning", "chain"),
     [
@@ -104,6 +105,7 @@ def test_tables_equal_those_in_memory(partitioning, chain):
     assert_same(CHAINS[chain], *PARTITIONINGS[partitioning](queues()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_generated_logs_and_partitionings(seed):
     rng = np.random.default_rng(seed)
@@ -120,6 +122,7 @@ def test_generated_logs_and_partitionings(seed):
         assert_same(chain, log, lazy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timed", [True, False])
 def test_rows_of_every_run_in_every_partition_are_shuffled_once(timed):
     log = queues(timed=timed, replications=(4, 4))
@@ -128,11 +131,13 @@ def test_rows_of_every_run_in_every_partition_are_shuffled_once(timed):
     assert_same(CHAINS["ci"], log, lazy)
 
 
+@pytest.mark.slow
 def test_sorted_rows_are_not_shuffled(monkeypatch):
     monkeypatch.delattr("simaccessor._dask.gathering._shuffled")
     assert_same(CHAINS["batch"], queues(), at_random(queues(), 0, count=12))
 
 
+@pytest.mark.slow
 def test_no_run_reaches_the_caller_whole(monkeypatch):
     log, fetched = log_of(mm1(np.random.default_rng(0), 6, 20_000, 0.5), rep=None, time=None), []
 
@@ -161,6 +166,7 @@ LOG_VERBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", LOG_VERBS)
 @pytest.mark.parametrize("form", ["frame", "series", "cube"])
 def test_verbs_that_return_a_log_compute_nothing(form, verb):
@@ -171,6 +177,7 @@ def test_verbs_that_return_a_log_compute_nothing(form, verb):
     assert_same(LOG_VERBS[verb], log, lazy)
 
 
+@pytest.mark.slow
 def test_a_cut_is_found_once_and_survives_other_operations(monkeypatch):
     log = queues()
     cut = at_random(log, 0).sim.warmup()
@@ -179,6 +186,7 @@ def test_a_cut_is_found_once_and_survives_other_operations(monkeypatch):
     assert_same(CHAINS["batch"], cut.compute(), cut)
 
 
+@pytest.mark.slow
 def test_layouts_of_equal_data_stay_apart():
     log, choices = queues().sim.layout(states=[]), ("queue", [])
     lazy = [dd.from_pandas(log, npartitions=3).sim.layout(states=s) for s in choices]
@@ -190,6 +198,7 @@ def test_layouts_of_equal_data_stay_apart():
         ] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("partitioning", ["straddling", "mixed"])
 def test_an_undeclared_scenario_is_not_pooled(partitioning):
     log = log_of(mm1(np.random.default_rng(0), 6, 200, 0.5).reshape(2, 3, -1), **KEYS)
@@ -202,6 +211,7 @@ def test_an_undeclared_scenario_is_not_pooled(partitioning):
 KEYS = {"scenario": None, "replication": None, "time": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -239,6 +249,7 @@ def test_a_chain_gives_one_warning_with_all_its_doubts():
     assert [("cuts" in str(w.message), "intervals" in str(w.message)) for w in caught] == [(1, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -271,6 +282,7 @@ def cube():
     return log.transpose("time", ...).sim.layout(states="queue")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chunks", "chain"),
     [
@@ -284,6 +296,7 @@ def test_a_cube_in_any_chunks(chunks, chain, monkeypatch):
     assert_same(CHAINS[chain], cube(), cube().chunk(chunks))
 
 
+@pytest.mark.slow
 def test_a_cube_with_a_clock_for_each_run():
     log = cube().rename(time="event")
     gaps = np.random.default_rng(0).exponential(size=(4, 400))
@@ -292,6 +305,7 @@ def test_a_cube_with_a_clock_for_each_run():
     assert_same(CHAINS["batches"], log["wait"], log["wait"].chunk(scenario=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["zarr", "h5netcdf"])
 @pytest.mark.filterwarnings("ignore:.*(Zarr|zarr|stored chunks)")
 def test_a_cube_from_a_store(engine, tmp_path):
@@ -304,6 +318,7 @@ def test_a_cube_from_a_store(engine, tmp_path):
         assert_same(CHAINS["fit"], cube(), lazy)
 
 
+@pytest.mark.slow
 def test_parquet_keeps_the_layout_both_ways(tmp_path):
     log = queues()
     for number, (_, run) in enumerate(log.groupby(["scenario", "replication"])):

@@ -35,6 +35,7 @@ def client(cluster, as_if_large):  # noqa: F811
         yield connected
 
 
+@pytest.mark.slow
 def test_workers_give_what_memory_gives(client):
     log, limit = queues(), 3
     assert_same(CHAINS["fit"], log, at_random(log, 0))
@@ -42,6 +43,7 @@ def test_workers_give_what_memory_gives(client):
     assert limit == 3
 
 
+@pytest.mark.slow
 def test_a_lazy_log_computes_on_the_workers(client):
     log = queues()
     persisted = at_random(log, 0).persist()
@@ -49,6 +51,7 @@ def test_a_lazy_log_computes_on_the_workers(client):
     assert_same(lambda each: each.sim.warmup(at=11), cube(), cube().chunk(scenario=1))
 
 
+@pytest.mark.slow
 def test_doubts_on_a_worker_reach_the_caller(client):
     log = log_of(range(2000) + noise(2, 2000), replication=None, time=None)
     with warnings.catch_warnings(record=True) as caught:
@@ -58,6 +61,7 @@ def test_doubts_on_a_worker_reach_the_caller(client):
     assert [w.category for w in caught if "warm-up" in str(w.message)] == [SimWarning]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mixed", [False, True])
 def test_the_answer_survives_a_lost_worker(client, mixed, tmp_path):
     log = queues(replications=(4, 4))

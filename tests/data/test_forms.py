@@ -70,6 +70,7 @@ def assert_same(found, expected):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
 def test_frames_and_cubes_agree_in_any_order(chain, seed):
@@ -92,6 +93,7 @@ def test_frames_and_cubes_agree_in_any_order(chain, seed):
             assert form.attrs == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow", "object", "category"])
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
 def test_dtypes_do_not_matter(chain, backend):
@@ -108,6 +110,7 @@ def test_dtypes_do_not_matter(chain, backend):
     np.testing.assert_allclose(found[numbers].astype(float), expected[numbers], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ns", "s", "zoned", "duration", "arrow", "cube"])
 @pytest.mark.parametrize("name", ["ci", "warmup", "batch means", "when"])
 def test_dates_and_durations_are_clocks(name, kind):
@@ -126,6 +129,7 @@ def test_dates_and_durations_are_clocks(name, kind):
         assert_same(CHAINS[name](dated.sim.layout(**ROLES)), CHAINS[name](log.sim.layout(**ROLES)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
 def test_cubes_may_hold_their_roles_as_coordinates(chain):
     log = random_log(1)
@@ -199,6 +203,7 @@ def test_an_unnamed_index_of_dates_is_the_clock():
     assert series.sim.warmup(at="2026-01-01 12:00").tolist() == [4, 0, 9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1e-250, 0), (1e250, 0), (1, 1e9)])
 @pytest.mark.parametrize("replications", [1, 3])
 def test_scale_and_offset_do_not_matter(scale, offset, replications):

@@ -35,6 +35,7 @@ simaccessor.run(model, grid, replications=5, crn=False, checkpoint=sys.argv[1])
 """
 
 
+@pytest.mark.slow
 def test_a_killed_process_resumes_with_its_own_seed(tmp_path):
     command = [sys.executable, "-c", KILLED, str(tmp_path / "a" / "b")]
     assert subprocess.run(command, cwd=Path(__file__).parents[2], check=False).returncode == 9
@@ -44,6 +45,7 @@ def test_a_killed_process_resumes_with_its_own_seed(tmp_path):
     assert log.equals(run(shop, GRID, replications=5, crn=False, seed=log["root_seed"][0]))
 
 
+@pytest.mark.slow
 def test_a_journal_cut_anywhere_resumes(tmp_path):
     call = partial(run, shop, GRID[:2], replications=2, seed=1, checkpoint=tmp_path)
     expected, journal = call(), tmp_path / "checkpoint.jsonl"
@@ -94,6 +96,7 @@ def additive(rng, **x):
     return {"wait": 3 * x["x5"] + rng.normal()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "at", "procedure"),
     [

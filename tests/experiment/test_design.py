@@ -140,6 +140,7 @@ def test_a_whole_factor_is_coded_where_it_lies():
     assert sorted(set(design.coded(frame)["beds"])) == [-1.4, -1, 0, 1, 1.4]
 
 
+@pytest.mark.slow
 def test_a_latin_hypercube_has_a_point_in_every_slice():
     factors = SHOP | {"tiny": (1e-30, 3e-30), "beds": (100, 1), "days": [7]}
     frame = design.latin_hypercube(factors, 20, seed=1)
@@ -246,6 +247,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         design.fractional(ranges(7))
 
 
+@pytest.mark.slow
 def test_slow_imports_wait_for_first_use():
     code = (
         "import sys, simaccessor; simaccessor.design.factorial({'a': (0, 1)}); "

@@ -82,6 +82,7 @@ def test_any_seed_is_recorded(seed):
     assert counts(run(shop, replications=3, extend=log)) == [3] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crn", [True, False])
 @pytest.mark.parametrize("model", [dawdling_shop, trace, flaky_shop])
 def test_every_executor_gives_the_same_log(model, crn, processes):
@@ -94,6 +95,7 @@ def test_every_executor_gives_the_same_log(model, crn, processes):
     assert_same_log(logs[0], logs[2])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_dask_gives_the_same_log():
     distributed = pytest.importorskip("distributed")
@@ -326,6 +328,7 @@ def test_ctrl_c_keeps_what_is_finished():
         run(Counted(shop, at=1), GRID, replications=5)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 def test_a_real_interrupt_cancels_an_executors_queue():
     calls, release = [], threading.Event()
@@ -419,6 +422,7 @@ def test_bad_arguments_name_their_cause(arguments, message):
         run(**{"model": shop, "design": GRID, "replications": 2} | arguments)
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress(monkeypatch, capsys):
     def slow(rng):
         time.sleep(0.12)
@@ -461,6 +465,7 @@ def test_a_model_that_exits_leaves_the_finished_replications_on_the_exception():
     assert caught.value.log["servers"].tolist() == [1, 2]
 
 
+@pytest.mark.slow
 def test_swapped_arguments_are_named_as_such():
     with pytest.raises(ValueError, match="first argument, and the design the second"):
         run(GRID, shop, replications=2)

@@ -22,6 +22,7 @@ def sizes(log, key="sd"):
     return log.groupby(key)["replication"].nunique().to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", [{"half_width": 0.2}, {"relative": 0.02}])
 @pytest.mark.parametrize("level", [0.9, 0.99])
 def test_each_scenario_gets_about_what_its_variance_needs(precision, level):
@@ -34,6 +35,7 @@ def test_each_scenario_gets_about_what_its_variance_needs(precision, level):
     assert log.equals(run(normal, {"sd": sds}, replications=sizes(log), seed=1, crn=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 3])
 def test_the_interval_covers_a_skewed_mean(shift):
     def model(rng, trial):
@@ -87,6 +89,7 @@ def test_an_unseen_event_does_not_pass_for_precision():
         assert len(run_until(lambda rng: {"y": 7.3}, None, "y", relative=0.01)) == 30
 
 
+@pytest.mark.slow
 def test_frames_are_judged_by_their_time_average():
     grid = {"servers": 1, "load": [0.5, 0.9]}
     with ThreadPoolExecutor(3) as threads:
@@ -110,6 +113,7 @@ def test_ctrl_c_keeps_the_replications():
         assert len(run_until(Counted(normal, 50), {"sd": 5}, "y", half_width=0.1)) == 49
 
 
+@pytest.mark.slow
 def test_one_run_is_lengthened():
     call = partial(run_until, queue_in_pieces, {"load": [0.3, 0.7]}, "wait", relative=0.08, seed=1)
     log = call()
@@ -124,6 +128,7 @@ def test_one_run_is_lengthened():
         assert call(executor=threads).equals(log)
 
 
+@pytest.mark.slow
 def test_a_lengthened_run_covers():
     def model(rng, trial):
         yield from queue_in_pieces(rng, 0.5)
@@ -132,6 +137,7 @@ def test_a_lengthened_run_covers():
     assert_covers(hits(log.sim.warmup().sim.ci(), 1), 0.93)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "piece",
     [

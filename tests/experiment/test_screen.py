@@ -33,6 +33,7 @@ def important(table):
     return np.flatnonzero(table["important"]).tolist()
 
 
+@pytest.mark.slow
 def test_three_among_256_in_few_settings():
     found = []
     for trial in range(20):
@@ -75,6 +76,7 @@ def test_noise_is_met_with_replications(method):
     assert (table["upper"][[7, 31]] > [2, 3]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rise", "is_important"), [(1.0, True), (0.5, False)])
 def test_the_level_holds_at_the_edges(rise, is_important):
     verdicts = [screened(1, {0: rise}, 0.3, seed=seed)["important"][0] for seed in range(100)]

@@ -59,6 +59,7 @@ def survivors(content, folder, seed, count=MUTANTS):
     return read
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(LOGS.iterdir()), ids=lambda path: path.name)
 def test_a_damaged_text_file(path, tmp_path):
     assert survivors(path.read_bytes(), tmp_path, path.name) > 0
@@ -80,6 +81,7 @@ def packed(kind, path):
     return path.read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gzip", "parquet", "excel", "netcdf"])
 def test_a_damaged_binary_file(kind, tmp_path):
     content = packed(kind, tmp_path / "whole.xlsx")

@@ -19,6 +19,7 @@ def both(source, **options):
         return simaccessor.read(source, **options), simaccessor.read(source, lazy=True, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "drop", "source"),
     [
@@ -55,11 +56,13 @@ def test_a_frame_is_not_read_lazily():
         simaccessor.read(queues(), lazy=True)
 
 
+@pytest.mark.slow
 def test_a_simulators_own_files():
     log, lazy = both(shared("logs/omnetpp") / "*andem*.vec", responses="*qlen*")
     assert_same(lambda each: each.sim.ci(), log, lazy)
 
 
+@pytest.mark.slow
 def test_a_file_that_is_passed_over_gets_no_partition(tmp_path):
     saved(tmp_path, "{scenario}_{replication}.csv")
     (tmp_path / "config.csv").write_text("servers,speed\n2,1.5\n")

@@ -91,6 +91,7 @@ def test_records_find_their_vectors_across_blocks(burst, tmp_path, monkeypatch):
             assert log["time"][log[name].notna()].tolist() == np.flatnonzero(own).tolist()
 
 
+@pytest.mark.slow
 def test_a_frame_of_blanks_is_refused_with_the_names(tmp_path):
     vectors = {f"n[{i}].wait": "none" for i in range(2600)}
     path = vec(tmp_path, vectors, ((i // 40, i, 1) for i in range(104_000)))

@@ -18,6 +18,7 @@ def sample(name, *figure):
     return told(shared(f"logs/{name}"))[0], reduce(getitem, figure, expected[name])
 
 
+@pytest.mark.slow
 def test_every_sample_opens_but_the_one_without_numbers():
     refused = []
     for path in shared("logs").glob("*/*"):
@@ -61,6 +62,7 @@ def test_netlogos_table_and_spreadsheet_agree():
     assert table.attrs == spreadsheet.attrs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "response", "figure"),
     [
@@ -84,6 +86,7 @@ def test_means(name, response, figure):
     assert estimates(log, response) == pytest.approx([expected], rel=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "response", "figure"),
     [

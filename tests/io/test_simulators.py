@@ -13,6 +13,7 @@ from tests.reading_helpers import LOGS, estimates, fixture, layout, offered, sav
 NETLOGO = ["netlogo_table.csv", "netlogo_spreadsheet.csv", "netlogo_old_spreadsheet.csv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(LOGS.iterdir()), ids=lambda path: path.name)
 def test_neither_the_name_nor_the_encoding_chooses_the_reader(path, tmp_path):
     text = fixture(path.name).replace("\r\n", "\n").replace("\n", "\r\n")

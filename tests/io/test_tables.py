@@ -86,12 +86,14 @@ def _any_route(request, monkeypatch):
         monkeypatch.setattr(file, "_BLOCK", 64)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_any_route")
 @pytest.mark.parametrize("form", SAVED)
 def test_a_table_reads_the_same(form, tmp_path):
     assert_expected(simaccessor.read(saved(tmp_path, SAVED[form])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("extra", "at", "said"),
     [
@@ -288,6 +290,7 @@ PAST_A_LIMIT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", PAST_A_LIMIT)
 def test_a_refusal_names_its_cause(cause, tmp_path):
     with pytest.raises(ReadError, match=cause):

@@ -216,6 +216,7 @@ def test_auto_does_not_weight_skewed_noise():
             log.sim.fit(FORMULA, cov=cov)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cov", "replications", "correlation"),
     [("diagonal", 4, 0), ("full", 10, 0.7), ("auto", 4, 0.3), ("auto", 15, 0)],

@@ -27,6 +27,7 @@ def log():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     [
@@ -141,6 +142,7 @@ def test_two_levels_cannot_show_a_square():
         log.sim.fit("y ~ x1 + x2 + I(x1**2)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "new",
     [

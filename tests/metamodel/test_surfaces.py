@@ -73,6 +73,7 @@ def test_montgomerys_central_composite_design():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     [
@@ -108,6 +109,7 @@ def test_a_surface_that_is_no_polynomial():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "kind", "message"),
     [

@@ -73,6 +73,7 @@ def test_raos_test_and_the_joint_test_are_hotellings_on_the_differences(groups):
     assert [test.pvalue, joint["p_value"]] == pytest.approx([expected.pvalue] * 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cov", "correlation", "method"), [("full", 0.6, "huynh-feldt"), ("diagonal", 0, "box")]
 )
@@ -98,6 +99,7 @@ def test_noise_that_cancels_exactly_is_no_lack_of_fit():
     assert bent(log).sim.fit(FORMULA).lack_of_fit().pvalue < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov", ["iid", "diagonal", "full"])
 def test_cross_validation_equals_refitting_and_finds_a_bend(cov):
     log = experiment(14, 0.6 * (cov == "full"))
@@ -225,6 +227,7 @@ def test_rank_regression():
     np.testing.assert_allclose(model.predict(log), smf.ols("y ~ x", log.rank()).fit().fittedvalues)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cov", "correlation"), [("diagonal", 0), ("full", 0.9)])
 def test_the_bootstrap_of_ols_approaches_the_formula_for_its_noise(cov, correlation):
     log = experiment(12, correlation)
@@ -239,6 +242,7 @@ def test_the_bootstrap_of_ols_approaches_the_formula_for_its_noise(cov, correlat
     )
 
 
+@pytest.mark.slow
 def test_the_bootstrap_is_seeded_and_says_what_it_needs():
     fits = [
         experiment(20).sim.fit(FORMULA, cov="full", inference="bootstrap", rng=seed).bse

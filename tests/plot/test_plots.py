@@ -47,6 +47,7 @@ def bars(ax):
     return np.array([segment[:, 0] for segment in sorted(segments, key=lambda s: s[0, 1])])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_plot_draws_on_the_given_axes_and_leaves_labels_as_text(kind):
     log, (_, ax) = settling(ODD_LABELS).rename(columns={"y": "$y$"}), plt.subplots()
@@ -58,6 +59,7 @@ def test_a_plot_draws_on_the_given_axes_and_leaves_labels_as_text(kind):
     pd.testing.assert_frame_equal(log, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_cube_is_drawn_as_its_frame(kind):
     log = settling()
@@ -70,6 +72,7 @@ def test_a_cube_is_drawn_as_its_frame(kind):
             np.testing.assert_allclose(line.get_xydata(), lines[0].get_xydata())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("origin", [pd.Timestamp("2024-03-01", tz="UTC"), pd.Timedelta(0)])
 def test_states_on_clocks_of_dates_and_durations(kind, origin):
@@ -80,6 +83,7 @@ def test_states_on_clocks_of_dates_and_durations(kind, origin):
     assert "y" in lettering(ax)
 
 
+@pytest.mark.slow
 def test_several_responses_get_a_panel_each_or_share_one():
     log = settling().assign(z=lambda frame: -frame["y"])
     assert [ax.get_ylabel() for ax in log.sim.plot.runs()] == ["y", "z"]
@@ -190,6 +194,7 @@ def test_intervals_and_their_doubts():
     assert "short" in lettering(ax)
 
 
+@pytest.mark.slow
 def test_differences_name_the_keys_that_differ_and_grey_out_noise():
     values = noise(1, 3, 6) + np.array([[0], [0], [9]])
     log = log_of(values, fixed=[7], a=ODD_LABELS, replication=None)
@@ -217,6 +222,7 @@ def test_the_best_come_first():
         log.sim.plot.best()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [False, True])
 def test_many_long_labels_do_not_collide(given):
     labels = [f"{n:02} a policy with a rather long and tiresome name" for n in range(78)]
@@ -229,6 +235,7 @@ def test_many_long_labels_do_not_collide(given):
     assert min(box.x0 for box in boxes) >= 0
 
 
+@pytest.mark.slow
 def test_many_scenarios_get_a_colour_bar():
     ax = settling([f"policy {n:02}" for n in range(78)], 2, 50).sim.plot.runs()
     assert ax.get_legend() is None
@@ -295,6 +302,7 @@ def test_a_quoted_response_is_labelled_by_its_name(bowl):
     assert model.plot.contour().get_ylabel() == "mean wait"
 
 
+@pytest.mark.slow
 def test_the_contour_passes_through_the_stationary_point(bowl):
     model = bowl.sim.fit("y ~ a * c + b + I(a**2) + I(b**2) + I(c**2)")
     point, ax = model.stationary_point().point, model.plot.contour("b", "a")
@@ -305,6 +313,7 @@ def test_the_contour_passes_through_the_stationary_point(bowl):
     np.testing.assert_allclose(curve.get_ydata(), expected)
 
 
+@pytest.mark.slow
 def test_a_plane_shows_its_steepest_path(bowl):
     model = bowl.sim.fit("y ~ a + b + c")
     assert "steepest ascent" in lettering(model.plot.contour())

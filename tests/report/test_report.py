@@ -91,6 +91,7 @@ def test_a_baseline(report):
     )
 
 
+@pytest.mark.slow
 def test_of_many_responses_those_that_differ_come_first(report):
     log = log_of(noise(2, 8), scenario=["a", "b"], replication=None)
     log = log.assign(**{f"z{n}": 9 + noise(16, seed=n) for n in range(1, 10)})
@@ -142,6 +143,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_only_the_scenarios_that_settle_are_cut_and_the_python_agrees(report, form):
     frame = settling(slopes=[0, 0.5, 0])
@@ -157,6 +159,7 @@ def test_only_the_scenarios_that_settle_are_cut_and_the_python_agrees(report, fo
     assert all(text in page["comparisons"] for text in differences.sim.format()["estimate"])
 
 
+@pytest.mark.slow
 def test_a_large_dask_log_is_not_fetched(report, monkeypatch):
     steady, mixed = lazily(settling("ab", 2)), lazily(settling("ab", 2, slopes=[0, 0.5]))
     monkeypatch.setattr("simaccessor._dask.adapter.SAMPLED_ROWS", 10)
@@ -213,6 +216,7 @@ def test_a_doubt_about_the_layout_reaches_the_page(report):
     assert "sim.layout(states=['queue'])" in report(pd.DataFrame(steps).cumsum())["doubts"]
 
 
+@pytest.mark.slow
 def test_a_formula_sees_the_callers_names_and_may_have_several_responses(tmp_path):
     def doubled(x):
         return 2 * x
@@ -238,6 +242,7 @@ ODD_LOGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ODD_LOGS)
 def test_odd_logs_are_reported_without_a_nan(report, name):
     page = report(ODD_LOGS[name])
@@ -281,6 +286,7 @@ def hostile(tmp_path_factory):
         return log.sim.report(path, formula="Q('<b>$y$</b>') ~ load", title="</title><i>")
 
 
+@pytest.mark.slow
 def test_labels_stay_text(hostile):
     page = Page(hostile)
     assert all(label in page["intervals"] for label in HOSTILE)
@@ -305,6 +311,7 @@ def test_the_pictures_keep_labels_as_text_and_leave_pyplot_alone(hostile):
     assert not plt.get_fignums()
 
 
+@pytest.mark.slow
 def test_a_final_figure_gets_no_plot_of_its_warm_up(tmp_path):
     pytest.importorskip("matplotlib")
     log = settling(labels=[1])

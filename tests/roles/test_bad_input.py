@@ -122,6 +122,7 @@ BAD_ARGUMENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BAD_LOGS | BAD_ARGUMENTS)
 def test_the_error_names_the_cause_and_the_way_out(name):
     call, message = (BAD_LOGS | BAD_ARGUMENTS)[name]

@@ -62,6 +62,7 @@ def test_spectral_weighs_statsmodels_autocovariances(values):
     assert row["std_error"] == pytest.approx(np.sqrt(variance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kind", ["tally", "state"])
 def test_the_variance_of_an_ar1_mean_is_found(method, kind):

@@ -34,6 +34,7 @@ def test_sums_between_any_edges(seed):
     np.testing.assert_allclose(ragged.sums_between(values, edges), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rearranged", [lambda log: log, shuffled])
 def test_a_large_log_is_cut_as_a_filter_would_cut_it(rearranged):
     log = log_of(noise(3, 2, 20_000), scenario=["b", "a", "c"], replication=None, time=None)
