@@ -91,7 +91,7 @@ class ReportVerbs(Verbs[Log]):
         title : str, optional
             The page's heading.
         """
-        from .._report import doubting, files, page, study
+        from .._report import files, page, study, text
         from .._report.script import Script
 
         target = files.writable(path, page.SUFFIXES)
@@ -107,7 +107,7 @@ class ReportVerbs(Verbs[Log]):
                 relative=relative,
                 level=level,
             )
-            for doubt in doubting.notes(done):
+            for doubt in text.notes(done):
                 notes.add(doubt)
             files.write(target, page.page(done, notes.messages, title))
         return target

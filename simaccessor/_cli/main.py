@@ -13,9 +13,10 @@ import pandas as pd
 from .. import __version__, _formatting, _labels
 from .._data.layout import ROLES
 from .._io import read
-from .._report import doubting, files, findings, markup, page, study
-from .._report.phrases import several
+from .._report import files, markup, page, study
 from .._report.script import Script
+from .._report.text import doubts_of, several, warmup_summary
+from .._report.text import notes as study_notes
 from . import options
 from .flags import as_flags
 
@@ -64,8 +65,8 @@ def _ci(given: argparse.Namespace) -> None:
     else:
         sys.stdout.write(text)
     if given.warmup is not False:
-        _say("warm-up", [findings.warmup_summary(means)])
-    _say("warning", map(as_flags, doubting.doubts_of(means)))
+        _say("warm-up", [warmup_summary(means)])
+    _say("warning", map(as_flags, doubts_of(means)))
 
 
 def _report(given: argparse.Namespace) -> None:
@@ -80,7 +81,7 @@ def _report(given: argparse.Namespace) -> None:
         relative=given.relative,
         level=given.level,
     )
-    notes = [as_flags(doubt) for doubt in doubting.notes(done)]
+    notes = [as_flags(doubt) for doubt in study_notes(done)]
     names = several(map(_short_name, given.logs), 2)
     files.write(target, page.page(done, notes, given.title or f"Report on {names}"))
     print(f"Wrote {target}")

@@ -1,5 +1,6 @@
-"""What a study found, in plain words."""
+"""What a study found and what to doubt in it, in plain words."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,25 @@ import pandas as pd
 
 from .. import _labels
 from .._errors import counted
-from .._formatting import interval_text, interval_texts, percent
+from .._formatting import interval_text, interval_texts, number_text, percent
 from .._labels import spelt
-from .phrases import amount, marked_places, moment_text, several, share_of, verb
 from .study import Checked, Means, Study
 
 Finding = tuple[str, str]
 """A subject, and the rest of its sentence."""
+
+_IF_TERMINATING = "If the runs have a natural start and end, say so: sim.layout(terminating=True)."
+_LONG_WARMUP = 1 / 3
+_STATUSES = {
+    "drifting": (
+        "the response is still moving, so the interval is for the average over these runs and "
+        "not for a long-run mean. Run longer, or check that the system is stable. "
+        + _IF_TERMINATING
+    ),
+    "short": "the data are too few or too correlated to trust the width. Run longer.",
+    "constant": "nothing varied. That is right for a fixed quantity, but not for a rare event.",
+    "insufficient": "there are too few values to form an interval. Add replications.",
+}
 
 
 def findings(study: Study) -> list[Finding]:
@@ -169,3 +182,122 @@ def model_summary(checked: Checked) -> str:
     if not sizes:
         return f"{text} No effect stands out from the noise."
     return f"{text} Its clear effects, largest first: {several(sizes)}."
+
+
+def notes(study: Study) -> list[str]:
+    found = doubts_of(study.means)
+    return found + [doubt for each in study.models for doubt in _model_doubts(each)]
+
+
+def doubts_of(means: Means) -> list[str]:
+    found, rows, cuts = list(means.script.notes.messages), means.intervals, means.settled.cuts
+    if cuts is not None and means.settled.reason == "found":
+        is_unsettled = cuts["status"].isin(["short", "drifting"])
+        if (is_unsettled & (rows["status"] == "ok")).any():
+            places = marked_places(means, is_unsettled)
+            found.append(
+                f"No steady state is evident for {places}. Those intervals hold for runs like "
+                f"these, but perhaps not for the long run. {_IF_TERMINATING}"
+            )
+        if (most := means.dropped.max()) > _LONG_WARMUP:
+            found.append(
+                f"The warm-up took as much as {most:.0%} of a scenario's rows. Runs so short "
+                "beside their warm-up may not have settled: check the plot, or run longer."
+            )
+    for status, meaning in _STATUSES.items():
+        if (marked := rows["status"] == status).any():
+            subject = share_of(marked, "interval") if len(rows) > 1 else "The interval is"
+            found.append(f"{subject} marked “{status}” ({marked_places(means, marked)}): {meaning}")
+    is_fixed = as_grid(means, rows["status"] == "constant").all(axis=1)
+    if is_fixed.any():
+        where = "" if is_fixed.all() else f" in {counted(is_fixed.sum(), 'scenario')}"
+        found.append(f"No response varied{where}. Check that each replication has its own seed.")
+    return found
+
+
+def _model_doubts(checked: Checked) -> Iterator[str]:
+    model, test, rows = checked.model, checked.lack_of_fit, checked.cross_validation
+    if isinstance(test, str):
+        yield f"The metamodel {model.formula} is unchecked. {test}"
+    elif test.pvalue < 1 - model.level:
+        yield (
+            f"The scenarios stray from the metamodel {model.formula} by more than their noise "
+            f"(p {pvalue_text(test.pvalue)}), and its intervals do not allow for that. Add a "
+            "term, or transform the response."
+        )
+    if not isinstance(rows, str) and rows["rejected"].any():
+        labels = _labels.Labels.of(rows[_labels.before(rows, "observed")]).settings
+        yield (
+            f"Predicted from the others, {counted(rows['rejected'].sum(), 'scenario')} of "
+            f"{len(rows):,} did not fit {model.formula}: "
+            f"{several(np.array(labels)[rows['rejected'].to_numpy()])}."
+        )
+
+
+def several(texts: Iterable[Any], most: int = 3) -> str:
+    """``a; b; c and 2 more``. Semicolons, as a scenario's name may have commas."""
+    words = [spelt(text) for text in texts]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return "; ".join(words[:most]) + rest
+
+
+def verb(count: int, one: str, many: str) -> str:
+    return one if count == 1 else many
+
+
+def share_of(marked: pd.Series, noun: str) -> str:
+    return f"{marked.sum():,} of {len(marked):,} {noun}s {verb(marked.sum(), 'is', 'are')}"
+
+
+def as_grid(means: Means, marked: pd.Series) -> Any:
+    """A table's marks as scenario × response."""
+    return marked.to_numpy(dtype=bool).reshape(-1, len(means.responses))
+
+
+def marked_places(means: Means, marked: pd.Series) -> str:
+    """The marked rows, by scenario or by response, whichever takes fewer words."""
+    grid, settings = as_grid(means, marked), means.scenarios.settings
+    names = [spelt(name) for name in means.responses]
+
+    def responses(row: Any) -> str:
+        if row.sum() == 1:
+            return names[row.argmax()]
+        return "every response" if row.all() else counted(row.sum(), "response")
+
+    def scenarios(column: Any) -> str:
+        if column.all():
+            return ""
+        return (
+            f" at {settings[column.argmax()]}"
+            if column.sum() == 1
+            else f" in {column.sum():,} scenarios"
+        )
+
+    if grid.all() and len(names) > 1:
+        return "every response"
+    is_partial = (grid.any(axis=0) != grid.all(axis=0)).any()
+    if is_partial and grid.any(axis=1).sum() < grid.any(axis=0).sum():
+        return several(
+            f"{responses(row)} at {place}"
+            for place, row in zip(settings, grid, strict=True)
+            if row.any()
+        )
+    if len(names) == 1 and not grid.all():
+        return f"{names[0]} at {several(np.array(settings)[grid[:, 0]])}"
+    return several(
+        name + scenarios(column) for name, column in zip(names, grid.T, strict=True) if column.any()
+    )
+
+
+def moment_text(moment: Any) -> str:
+    return number_text(moment, 4) if isinstance(moment, float) else spelt(moment)
+
+
+def amount(size: float, unit: str) -> str:
+    number = f"{size:,.0f}" if size >= 100 or size % 1 == 0 else f"{size:.3g}"
+    unit = {"time": "time units", "batches": "batch" if size == 1 else unit}.get(unit, unit)
+    return f"{number} {unit.removesuffix('s') if size == 1 else unit}".rstrip()
+
+
+def pvalue_text(pvalue: float) -> str:
+    return "< 0.001" if pvalue < 0.001 else f"= {pvalue:.3f}"
