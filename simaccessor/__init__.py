@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ._accessors import SimAccessor
 from ._errors import LayoutError, SimWarning
+from ._version import __version__
 
 if TYPE_CHECKING:
     from . import design
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     from ._metamodel.model import Metamodel
     from ._metamodel.optimum import StationaryPoint, SteepestPath
     from ._metamodel.several import Metamodels
-
-__version__ = "0.1.0"
 
 __all__ = [
     "LackOfFit",

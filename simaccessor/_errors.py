@@ -16,7 +16,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any, SupportsIndex
+from typing import Any, NamedTuple, SupportsIndex
+
+import numpy as np
 
 _MAX_EXAMPLES = 3
 
@@ -80,6 +82,18 @@ class Note:
     def remedy(self) -> tuple[Call, ...]:
         """The calls that would each settle the doubt; none if only more data would."""
         return tuple(each for each in self.calls if each.is_remedy)
+
+
+class Advice(NamedTuple):
+    """A part of a message that says what to do, with the calls that it names."""
+
+    text: str
+    calls: tuple[Call, ...] = ()
+
+
+def advice(template: str, *calls: Call) -> Advice:
+    """Return advice in which each ``{}`` stands for the next call."""
+    return Advice(template.format(*calls), calls)
 
 
 class LayoutError(ValueError):
@@ -219,6 +233,13 @@ def counted(count: SupportsIndex, noun: str) -> str:
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{argument}={value!r} is not known; choose from {listed(choices, 20)}.")
+
+
+def check_flag(argument: str, value: object) -> bool:
+    """Return a flag as a ``bool``. Text such as ``"no"`` would count as true, so it is refused."""
+    if isinstance(value, np.bool_ | numbers.Real | None) and value in (0, 1, None):
+        return bool(value)
+    raise ValueError(f"{argument}={value!r} must be True or False.")
 
 
 def check_probability(argument: str, value: Any, example: float) -> None:

@@ -16,7 +16,10 @@ __all__: list[str] = []
 
 
 def _tell_layouts_apart(kind: type) -> None:
-    """Dask ignores attrs, so from_pandas would reuse the layout of equal data that it has seen."""
+    """Add a log's layout to its token. Any other object keeps the token that Dask gives it.
+
+    Dask ignores attrs, so ``from_pandas`` would reuse the layout of equal data that it has seen.
+    """
     tokens = require("dask.tokenize", "dask", __name__).normalize_token
     plain = tokens.dispatch(kind)
 

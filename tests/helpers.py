@@ -12,7 +12,8 @@ from scipy import stats
 
 from simaccessor import SimWarning
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 
 
 def shared(path):
@@ -31,6 +32,20 @@ def doubts_ignored():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SimWarning)
         yield
+
+
+def with_notes(call):
+    """What a call returns, and the notes of its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SimWarning)
+        result = call()
+    return result, [note for each in caught for note in each.message.notes]
+
+
+def with_kinds(call):
+    """What a call returns, and the kinds of the notes of its warnings."""
+    result, notes = with_notes(call)
+    return result, {note.kind for note in notes}
 
 
 def noise(*shape, seed=0):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
 from .._analysis import autocorrelation, ci, distribution, regenerative, transient
-from .._analysis.variance_reduction import VarianceReduction
+from .._analysis.variance_reduction import VarianceReduction, estimate_with_reduction
 from .._dask.dispatch import adapter_of
 from .._errors import check_probability, reporting_notes
 from .base import Columns, Condition, Log, Verbs, callers_variables
@@ -76,11 +77,18 @@ class MeanVerbs(Verbs[Log]):
         0       4.5        2.05  4     ok
         """
         check_probability("level", level, 0.95)
+        interval = partial(ci.ci, method=method, simultaneous=simultaneous, level=level)
+        if controls is None and antithetic is False and weights is None:
+            with self._runs(responses) as runs:
+                return interval(runs)
         table = adapter_of(self._log)
         techniques = VarianceReduction.parsed(table.names, controls, antithetic, weights)
         with self._runs(techniques.named_with(responses, table)) as runs:
             runs = techniques.for_responses(runs, all_of_them=responses is None)
-            return ci.ci(runs, techniques, method=method, simultaneous=simultaneous, level=level)
+            if not techniques.names:
+                return interval(runs)
+            estimator = partial(estimate_with_reduction, techniques=techniques)
+            return interval(runs, estimator, techniques.remedies)
 
     def regenerative(
         self,

@@ -140,7 +140,8 @@ def _check_not_batched(runs: AnyRuns, quantity: str) -> None:
     if runs.layout.summary == "batches":
         runs.notes.add(
             f"This is the {quantity} of the batch means, not of single observations. For that, "
-            "leave batch_means() out of the chain."
+            "leave batch_means() out of the chain.",
+            kind="of_batch_means",
         )
 
 

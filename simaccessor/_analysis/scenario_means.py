@@ -17,7 +17,8 @@ from .._stats.comparisons import Alternatives
 from .._stats.intervals import Estimates
 from .._stats.moments import moments
 from .._stats.ragged import Array
-from . import estimation, tables
+from . import ci as estimation
+from . import tables
 
 
 @dataclass(frozen=True)

@@ -10,22 +10,25 @@ import pandas as pd
 from .._data.adapter import Tidy
 from .._data.layout import Layout, Name, unused_name
 from .._data.runs import AnyRuns
-from .._errors import Notes, counted
+from .._errors import Advice, Note, Notes, advice, call, counted
 from .._stats import ragged
 from .._stats.intervals import Estimates, Intervals, Status
 from .._stats.ragged import Array
 
 Columns = Mapping[Any, Any]
-Remedies = Mapping[Status, str]
+Remedies = Mapping[Status, str | Advice]
 Naming = Callable[[int], str]
 """How a message refers to a row of a table."""
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
-REMEDIES = {
+TERMINATING = call("layout", terminating=True)
+REMEDIES: dict[Status, str | Advice] = {
     Status.SHORT: "too few effectively independent observations; run longer or add replications",
-    Status.DRIFTING: (
-        "no steady state; cut the warm-up with sim.warmup(), run longer, or check that the system "
-        "is stable. For runs with a natural start and end, use sim.layout(terminating=True)"
+    Status.DRIFTING: advice(
+        "no steady state; cut the warm-up with {}, run longer, or check that the system is stable. "
+        "For runs with a natural start and end, use {}",
+        call("warmup"),
+        TERMINATING,
     ),
     Status.CONSTANT: "no variation; across replications, check that each has its own seed",
     Status.INSUFFICIENT: "no interval can be formed; add replications or observations",
@@ -145,23 +148,32 @@ def examples(rows: Array, describe: Naming) -> str:
 def report_rows(
     notes: Notes, status: Array, describe: Naming, noun: str, remedies: Remedies
 ) -> None:
-    lines = [
-        f"  {len(rows):,} {kind.name.lower()} ({examples(rows, describe)}): {remedy}."
-        for kind, remedy in remedies.items()
-        if len(rows := np.flatnonzero(status == kind))
-    ]
-    if lines:
-        doubtful = np.isin(status, list(remedies)).sum()
-        notes.add("\n".join([f"{doubtful:,} of {len(status):,} {noun} are not ok:", *lines]))
+    """Add a note for each doubtful status among the rows, with the status as its kind."""
+    heading = f"{np.isin(status, list(remedies)).sum():,} of {len(status):,} {noun} are not ok:"
+    for doubt, remedy in remedies.items():
+        if len(rows := np.flatnonzero(status == doubt)):
+            kind, (text, calls) = doubt.name.lower(), _as_advice(remedy)
+            text = f"{len(rows):,} {kind} ({examples(rows, describe)}): {text}."
+            notes.extend([Note(kind, text, calls, noun, heading)])
 
 
-def note_scenarios(runs: AnyRuns, name: Name, applies: Array, problem: str, remedy: str) -> None:
+def note_scenarios(
+    runs: AnyRuns, name: Name, applies: Array, problem: str, remedy: str | Advice, *, kind: str = ""
+) -> None:
     """Warn of a problem with one response in the marked scenarios."""
     if len(rows := np.flatnonzero(applies)):
         describe = naming(runs, response_names((name,), len(applies)), runs.scenario_offsets)
+        text, calls = _as_advice(remedy)
         runs.notes.add(
-            f"{problem} in {counted(len(rows), 'row')} ({examples(rows, describe)}): {remedy}."
+            f"{problem} in {counted(len(rows), 'row')} ({examples(rows, describe)}): {text}.",
+            *calls,
+            kind=kind,
+            subject=name,
         )
+
+
+def _as_advice(remedy: str | Advice) -> Advice:
+    return Advice(remedy) if isinstance(remedy, str) else remedy
 
 
 @dataclass(frozen=True)
@@ -194,7 +206,7 @@ def interval_table(
     runs: AnyRuns,
     findings: Sequence[IntervalRows],
     level: float,
-    remedies: Mapping[Status, str] = REMEDIES,
+    remedies: Remedies = REMEDIES,
 ) -> Any:
     sizes = [len(finding.intervals.estimate) for finding in findings]
     scenarios = np.concatenate(

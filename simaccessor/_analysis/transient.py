@@ -6,26 +6,31 @@ import numpy as np
 
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, advice, call, listed, option
 from .._stats import ragged
 from .._stats.intervals import Estimates, Status, student
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import State, Trace
-from .tables import IntervalRows, interval_table, joint_level
+from .tables import IntervalRows, Remedies, interval_table, joint_level
 
 _GRID_STEPS = 100
-_REMEDIES = {
+_REMEDIES: Remedies = {
     Status.CONSTANT: "no variation at that time; past a common start, check each run's seed",
-    Status.INSUFFICIENT: "one replication has a record at that time; add more, or give times=",
+    Status.INSUFFICIENT: advice(
+        "one replication has a record at that time; add more, or give {}",
+        option("transient", times=...),
+    ),
 }
 
 
 def transient(runs: Runs, *, times: Any, simultaneous: bool, level: float) -> Any:
     if ragged.sums(runs.lengths > 0, runs.scenario_offsets).max() < 2:
+        fix = call("layout", replication=...)
         raise LayoutError(
             "transient() averages across replications, and no scenario has two. Name them with "
-            "sim.layout(replication=...)."
+            f"{fix}.",
+            fix,
         )
     slack = _rounding(runs)
     grid = _default_grid(runs, slack) if times is None else _given_grid(runs, times)
@@ -65,7 +70,9 @@ def _check_reached(runs: AnyRuns, grid: Array, slots: dict[Name, Array]) -> None
             shown = listed(map(str, runs.clock.moments(grid[lacking])), quote=False)
             runs.notes.add(
                 f"Rows for {name!r} are left out at {shown}, where a scenario has no value of "
-                "it. Give times within the runs."
+                "it. Give times within the runs.",
+                kind="times_not_reached",
+                subject=name,
             )
 
 

@@ -21,7 +21,7 @@ from .._stats.moments import Moments, moments
 from .._stats.ragged import Array
 from .._stats.trace import AnyTrace, Trace
 from . import tables
-from .estimation import Estimation, estimate
+from .ci import Estimation, estimate
 
 _SPARE_BATCHES = 5
 _WRONG_MEAN_BELOW = 1e-6

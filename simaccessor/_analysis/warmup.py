@@ -9,7 +9,7 @@ import numpy as np
 from .._data.cutting import cut_log
 from .._data.layout import Layout, Name
 from .._data.runs import AnyRuns, Runs
-from .._errors import check_choice, check_count
+from .._errors import Advice, advice, check_choice, check_count, given, invalid, option
 from .._stats import ragged
 from .._stats import warmup_rules as rules
 from .._stats.intervals import Status
@@ -17,13 +17,17 @@ from .._stats.ragged import Array
 from . import tables
 
 _SCOPES = ("scenario", "run", "experiment")
-_REMEDIES = {
+_AT = option("warmup", at=...)
+_NO_STEADY_STATE = (
+    "no steady state after the cut; run longer, or check that the system is stable. For runs "
+    "with a natural start and end, use {}"
+)
+_REMEDIES: dict[Status, str | Advice] = {
     Status.SHORT: "the runs are too short to show a steady state; run longer",
-    Status.DRIFTING: (
-        "no steady state after the cut; run longer, or check that the system is stable. For runs "
-        "with a natural start and end, use sim.layout(terminating=True)"
+    Status.DRIFTING: advice(_NO_STEADY_STATE, tables.TERMINATING),
+    Status.INSUFFICIENT: advice(
+        "too few records to judge a warm-up; run longer, or cut with {}", _AT
     ),
-    Status.INSUFFICIENT: "too few records to judge a warm-up; run longer, or cut with at=",
 }
 _NO_CUT = -np.inf
 
@@ -51,7 +55,7 @@ def check(method: str, at: Any, per: str) -> None:
     check_choice("method", method, rules.RULES)
     check_choice("per", per, _SCOPES)
     if at is not None and method != "auto":
-        raise ValueError(f"Give at= or method={method!r}, not both: at= fixes the cut.")
+        raise invalid(f"Give {_AT} or method={method!r}, not both: {_AT} fixes the cut.", _AT)
 
 
 def warmup(runs: Runs, *, method: str, at: Any, per: str) -> Any:
@@ -65,11 +69,16 @@ def cut_times(runs: AnyRuns, *, method: str, at: Any, per: str) -> tuple[Array, 
     emptied = np.flatnonzero(times > runs.ends)
     if len(emptied) == np.count_nonzero(runs.lengths) > 0:
         last = runs.clock.moments(np.array([np.nanmax(runs.ends)])).iloc[0]
-        raise ValueError(f"at={at!r} leaves nothing: no run goes beyond {last}. Cut earlier.")
+        cut = given("warmup", at=at)
+        raise invalid(f"{cut} leaves nothing: no run goes beyond {last}. Cut earlier.", cut)
     if len(emptied):
+        each_run = option("warmup", per="run")
         runs.notes.add(
             f"The cut emptied {runs.mention(emptied)}, which ended before it. Cut "
-            "earlier with at=, or each run on its own with per='run'."
+            f"earlier with {_AT}, or each run on its own with {each_run}.",
+            _AT,
+            each_run,
+            kind="emptied_runs",
         )
     return times, tables.recorded_layout(runs)
 
@@ -108,7 +117,9 @@ def _choose(runs: AnyRuns, method: str, at: Any, per: str) -> _Cuts:
     if runs.terminating:
         runs.notes.add(
             "Nothing was cut: the runs are terminating, or have one row each, so they have no "
-            "warm-up to find. Leave warmup() out, or fix a cut with at=."
+            f"warm-up to find. Leave warmup() out, or fix a cut with {_AT}.",
+            _AT,
+            kind="nothing_cut",
         )
         return _fixed(runs, groups, np.full(runs.count, _NO_CUT), "none")
     cuts = _found(runs, runs.scenario_offsets if per == "experiment" else groups, method)
@@ -118,7 +129,11 @@ def _choose(runs: AnyRuns, method: str, at: Any, per: str) -> _Cuts:
     responses = tables.response_names(runs.selected, len(cuts.groups) - 1)
     remedies = dict(_REMEDIES)
     if method != "auto":
-        remedies[Status.DRIFTING] += f". Or {method!r} cut too early: try method='auto'"
+        remedies[Status.DRIFTING] = advice(
+            f"{_NO_STEADY_STATE}. Or {method!r} cut too early: try {{}}",
+            tables.TERMINATING,
+            option("warmup", method="auto"),
+        )
     tables.report_statuses(runs, status, responses, first_runs, "warm-up cuts", remedies)
     return _merged(runs, cuts, groups) if per == "experiment" else cuts
 

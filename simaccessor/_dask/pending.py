@@ -11,35 +11,32 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
-from weakref import WeakValueDictionary
 
 import dask
 
 from .._errors import Note, Notes
 
 Work = Callable[[Notes], Any]
-_LIVING: WeakValueDictionary[str, Pending] = WeakValueDictionary()
+_PREFIX = "simaccessor-"
 
 
 class Pending:
-    """Does its work once in a process, and takes the outcome along when it is sent."""
+    """Does its work once, and is sent to a worker as the outcome from then on."""
 
-    def __init__(self, work: Work | None, key: str | None = None) -> None:
-        self._work, self._key = work, key or f"simaccessor-{uuid.uuid4().hex}"
+    def __init__(self, work: Work) -> None:
+        self._work: Work | None = work
+        self._key = _PREFIX + uuid.uuid4().hex
         self._done: tuple[Any, list[Note]] | None = None
-        _LIVING[self._key] = self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _revived, (self._key, None if self._done else self._work, self._done)
 
     def delayed(self) -> Any:
         return dask.delayed(self._as_task, pure=False)(dask_key_name=self._key)
 
     def outcome(self, notes: Notes) -> Any:
-        if self._done is None:
-            assert self._work is not None
+        if (work := self._work) is not None:
             own = Notes()
-            self._done = self._work(own), list(own)
+            self._done = work(own), list(own)
+            self._work = None
+        assert self._done is not None
         notes.extend(self._done[1])
         return self._done[0]
 
@@ -54,20 +51,15 @@ class Pending:
         return outcome
 
 
-def _revived(key: str, work: Work | None, done: tuple[Any, list[Note]] | None) -> Pending:
-    deferred = _LIVING.get(key) or Pending(work, key)
-    deferred._done = deferred._done or done
-    return deferred
-
-
 def compute_pending(log: Any, notes: Notes) -> None:
     """Do the work that a lazy log waits for, so that no later pass repeats it."""
-    if not _LIVING:
-        return
-    names = {key[0] if isinstance(key, tuple) else key for key in log.__dask_graph__()}
-    for key, deferred in list(_LIVING.items()):
-        if key in names:
-            deferred.outcome(notes)
+    graph = log.__dask_graph__()
+    for key in graph:
+        if str(key[0] if isinstance(key, tuple) else key).startswith(_PREFIX):
+            task = graph[key]
+            function = task[0] if isinstance(task, tuple) else getattr(task, "func", None)
+            if isinstance(pending := getattr(function, "__self__", None), Pending):
+                pending.outcome(notes)
 
 
 @contextmanager

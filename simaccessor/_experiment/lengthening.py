@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.estimation import estimate
+from .._analysis.ci import estimate
 from .._analysis.warmup import warmup
 from .._data.runs import Runs
 from .._errors import Notes, is_number

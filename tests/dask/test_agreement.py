@@ -1,5 +1,7 @@
 """Dask gives what memory gives, however the rows are partitioned."""
 
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -9,7 +11,8 @@ import xarray as xr
 
 from benchmarks.processes import mm1
 from simaccessor import LayoutError, SimWarning
-from tests.helpers import doubts_ignored, log_of, noise, shuffled
+from simaccessor._analysis import warmup
+from tests.helpers import ROOT, doubts_ignored, log_of, noise, shuffled, with_notes
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
@@ -80,10 +83,18 @@ CHAINS = {
 }
 
 
+def computed(result):
+    return result.compute() if dask.is_dask_collection(result) else result
+
+
 def assert_same(chain, log, lazy):
-    with doubts_ignored():
-        expected, found = chain(log), chain(lazy)
-        found = found.compute() if dask.is_dask_collection(found) else found
+    expected, expected_notes = with_notes(lambda: chain(log))
+    found, notes = with_notes(lambda: computed(chain(lazy)))
+    assert {(n.kind, n.subject, n.remedy) for n in notes} == {
+        (n.kind, n.subject, n.remedy) for n in expected_notes
+    }
+    # A note from one partition has that partition's counts; those on statuses are about all.
+    assert {n.text for n in notes if n.heading} == {n.text for n in expected_notes if n.heading}
     if isinstance(expected, xr.Dataset | xr.DataArray):
         xr.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
     elif isinstance(expected, pd.Series):
@@ -327,3 +338,25 @@ def test_parquet_keeps_the_layout_both_ways(tmp_path):
     with doubts_ignored():
         dd.read_parquet(tmp_path)[columns].sim.warmup().to_parquet(tmp_path / "cut")
         assert_same(CHAINS["batch"], log[columns].sim.warmup(), dd.read_parquet(tmp_path / "cut"))
+
+
+def test_a_lazy_cut_is_found_once_for_all_later_passes(monkeypatch):
+    found, find = [], warmup.cut_times
+    monkeypatch.setattr(warmup, "cut_times", lambda *a, **k: found.append(1) or find(*a, **k))
+    steady = by_run(queues()).sim.warmup(at=10)
+    with doubts_ignored():
+        steady.sim.ci("wait")
+        steady.compute()
+    assert len(found) == 1
+
+
+@pytest.mark.slow
+def test_the_tokens_of_other_objects_are_dasks_own():
+    code = (
+        "import pandas as pd, dask.dataframe; from dask.tokenize import tokenize\n"
+        "frame = pd.DataFrame({'a': [1, 2]}); frame.attrs['unit'] = 'K'\n"
+        "before = tokenize(frame, frame['a'], frame.index)\n"
+        "import simaccessor.dask\n"
+        "assert tokenize(frame, frame['a'], frame.index) == before"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
