@@ -16,6 +16,8 @@ from .surface import Surface
 # or the larger share, and not significant.
 _FLAT_BELOW, _MAY_BE_FLAT_BELOW = 0.02, 0.2
 _NEWTON_STEPS = 50
+# On the coded scale, where the ranges tried run from −1 to 1.
+_LONGEST_MOVE, _CONVERGED_BELOW = 0.25, 1e-8
 # A slope or curvature below this share of the response is rounding.
 _ROUNDING = 1e-12
 
@@ -37,10 +39,20 @@ class SteepestPath:
     _surface: Surface = field(repr=False)
 
     def path(self, distances: float | Iterable[float]) -> pd.DataFrame:
-        """The factors at each ``distance`` along the line, and the ``estimate`` there.
+        """Return the factors at each ``distance`` along the line, and the ``estimate`` there.
 
         ``inside`` says whether a point is within the ranges tried. Beyond them the estimate is
         a guess: simulate along the path until the response stops improving.
+
+        Parameters
+        ----------
+        distances : float or list of float
+            From the origin, in the factors' own units.
+
+        Returns
+        -------
+        DataFrame
+            A row for each distance: the factors, ``distance``, ``estimate`` and ``inside``.
         """
         surface = self._surface
         given = [*distances] if isinstance(distances, Iterable) else [distances]
@@ -97,6 +109,7 @@ def steepest(
     *,
     coded: bool,
 ) -> SteepestPath:
+    """Return the path of steepest ascent (``sign`` 1) or descent (−1) from the centre."""
     surface = _held_at(fitted, at, notes)
     slopes = surface.differences(np.zeros(len(surface.names)), surface.exact_step())[0]
     found = fitted.intervals(slopes, level, among=len(slopes))
@@ -107,7 +120,8 @@ def steepest(
     if (np.abs(found["estimate"]) <= found["half_width"]).all():
         notes.add(
             "No slope is significant, so this direction may be noise. Add replications, widen the "
-            "design, or fit a second-order model in case the optimum is near."
+            "design, or fit a second-order model in case the optimum is near.",
+            kind="no_significant_slope",
         )
     direction = found["estimate"] * (surface.half_ranges if coded else 1 / surface.half_ranges)
     direction = sign * direction / np.hypot.reduce(direction, initial=0)
@@ -119,6 +133,7 @@ def steepest(
 def stationary_point(
     fitted: Fitted, at: Mapping[Any, Any] | None, level: float, notes: Notes
 ) -> StationaryPoint:
+    """Return the point where the gradient is zero, by Newton's method from the centre."""
     surface = _without_blocks(_held_at(fitted, at, notes))
     step, coded = surface.exact_step(), np.zeros(len(surface.names))
     for _ in range(_NEWTON_STEPS):
@@ -129,8 +144,8 @@ def stationary_point(
         curved = vectors[:, ~is_flat]
         move = -curved @ (curved.T @ (slope @ fitted.coefficients) / values[~is_flat]) / 2
         # Far from a quadratic, a full step can leave the domain of a logarithm.
-        coded = coded + (move if step == 1 else move / max(4 * np.abs(move).max(), 1))
-        if step == 1 or np.abs(move).max() < 1e-8:
+        coded = coded + (move if step == 1 else move / max(np.abs(move).max() / _LONGEST_MOVE, 1))
+        if step == 1 or np.abs(move).max() < _CONVERGED_BELOW:
             return _described(surface, coded, curvature, _kind(values, is_flat), level, notes)
     raise ValueError(
         "The fitted surface has no stationary point near the design. Follow steepest_ascent() or "
@@ -165,7 +180,7 @@ def _without_blocks(surface: Surface) -> Surface:
 
 
 def _axes(fitted: Fitted, curvature: Array, level: float) -> tuple[Array, Array, Array]:
-    """The coded eigenvalues and eigenvectors, and which of the axes are flat."""
+    """Return the coded eigenvalues and eigenvectors, and which of the axes are flat."""
     values, vectors = np.linalg.eigh(curvature @ fitted.coefficients)
     margins = fitted.intervals(np.einsum("ia,ijk,ja->ak", vectors, curvature, vectors), level)[
         "half_width"
@@ -197,15 +212,20 @@ def _described(
     inside = not fitted.design.outside(point).to_numpy().any()
     if kind == "saddle":
         notes.add(
-            "The stationary point is a saddle, not an optimum. Explore along the eigenvectors."
+            "The stationary point is a saddle, not an optimum. Explore along the eigenvectors.",
+            kind="saddle",
         )
     if kind == "ridge":
         notes.add(
             "The surface is a ridge: nearly flat or straight along one eigenvector, so no single "
-            "point is best. Explore along that one."
+            "point is best. Explore along that one.",
+            kind="ridge",
         )
     if not inside:
-        notes.add("The stationary point lies outside the ranges tried. Run a design there first.")
+        notes.add(
+            "The stationary point lies outside the ranges tried. Run a design there first.",
+            kind="stationary_point_outside",
+        )
     return StationaryPoint(
         point=pd.Series(point[names].to_numpy(dtype=float)[0], names),
         kind=kind,

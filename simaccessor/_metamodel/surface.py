@@ -18,6 +18,10 @@ from .._stats.ragged import Array
 from .fitted import Fitted, beside
 
 _SMALL_STEP = 2e-4
+# A difference below this share of a column's values is rounding.
+_ROUNDING = 1e-14
+# Second differences that agree this closely at two places are those of a quadratic.
+_QUADRATIC_WITHIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Surface:
 
     @classmethod
     def of(cls, fitted: Fitted, at: Mapping[Any, Any] | None) -> Surface:
-        """Qualitative factors that ``at`` does not fix stay at their first level."""
+        """Return the surface with ``at`` held, and other qualitative factors at a first level."""
         if not isinstance(at, Mapping | pd.Series | None):
             raise ValueError(f"at={at!r} must map factors to values, as in at={{'policy': 'b'}}.")
         design, at = fitted.design, {} if at is None else dict(at)
@@ -56,16 +60,17 @@ class Surface:
         return self.fitted.design.ranges.loc[self.names, "max"].to_numpy() - self.centre
 
     def points(self, coded: Array) -> pd.DataFrame:
-        """In the user's units; each point once for every setting."""
+        """Return coded points in the user's units, each once for every setting."""
         free = pd.DataFrame(self.centre + coded * self.half_ranges, columns=self.names)
         return free.merge(self.settings, how="cross")
 
     def rows(self, coded: Array) -> Array:
+        """Return the design matrix at coded points, averaged over the settings."""
         rows = self.fitted.design.at(self.points(coded))
         return rows.reshape(len(coded), len(self.settings), -1).mean(axis=1)
 
     def differences(self, around: Array, step: float) -> tuple[Array, Array]:
-        """The gradient and half the Hessian, with a last axis over the coefficients."""
+        """Return the gradient and half the Hessian, with a last axis over the coefficients."""
         count = len(self.names)
         steps, (first, second) = step * np.eye(count), np.triu_indices(count, 1)
         along, across = steps[first] + steps[second], steps[first] - steps[second]
@@ -77,22 +82,22 @@ class Surface:
         curvature[first, second] = curvature[second, first] = (
             corners[0] + corners[1] - corners[2] - corners[3]
         ) / 8
-        # What is left of a term that cancels is rounding.
-        floor = 1e-14 * np.abs(rows).max(axis=0)
+        floor = _ROUNDING * np.abs(rows).max(axis=0)
         slope, curvature = (
             np.where(np.abs(part) > floor, part, 0) for part in ((up - down) / 2, curvature)
         )
         return slope / step, curvature / step**2
 
     def exact_step(self) -> float:
-        """Differences over the whole range are exact for a quadratic; else they must be small."""
+        """Return the step for differences: 1 for a quadratic, where it is exact, else small."""
         centre = np.zeros(len(self.names))
         wide, narrow = self.differences(centre, 1), self.differences(centre + 0.25, 0.5)
-        is_quadratic = np.allclose(wide[1], narrow[1], rtol=1e-6, atol=0)
+        is_quadratic = np.allclose(wide[1], narrow[1], rtol=_QUADRATIC_WITHIN, atol=0)
         return 1 if is_quadratic else _SMALL_STEP
 
 
 def effects(fitted: Fitted, level: float) -> pd.DataFrame:
+    """Return the coded main effects, squares and two-factor interactions, largest first."""
     design = fitted.design
     qualitative: list[Any] = list(design.qualitative)
     levels = (

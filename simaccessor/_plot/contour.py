@@ -17,6 +17,7 @@ from .._metamodel import optimum
 from .._metamodel.fitted import Fitted
 from .._metamodel.optimum import StationaryPoint, SteepestPath
 from .._metamodel.surface import Surface
+from .._stats.ragged import Array
 from .axes import DOUBT, MAIN, Canvas, caption, key, literal
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ def contour(
     at: Mapping[Any, Any] | None,
     mark: bool | Mark,
     ax: Any,
-) -> Any:
+) -> Axes:
+    """Draw the surface over the ``wanted`` factors, or as a curve if only one is free."""
     whole = Surface.of(fitted, at)
     names = _axis_names(whole.names, wanted)
     mark = _marked(whole, names, at or {}, level, mark)
@@ -106,7 +108,7 @@ def _marked(
     return None
 
 
-def _map(ax: Axes, surface: Surface, steps: Any) -> list[tuple[Any, str]]:
+def _map(ax: Axes, surface: Surface, steps: Array) -> list[tuple[Any, str]]:
     fitted, grid = surface.fitted, np.stack(np.meshgrid(*steps.T), axis=-1)
     heights = (surface.rows(grid.reshape(-1, 2)) @ fitted.coefficients).reshape(_GRID, _GRID)
     x, y = (surface.centre + steps * surface.half_ranges).T
@@ -118,7 +120,7 @@ def _map(ax: Axes, surface: Surface, steps: Any) -> list[tuple[Any, str]]:
     return [(dots, "simulated")]
 
 
-def _curve(ax: Axes, surface: Surface, steps: Any, level: float) -> list[tuple[Any, str]]:
+def _curve(ax: Axes, surface: Surface, steps: Array, level: float) -> list[tuple[Any, str]]:
     fitted, (name,) = surface.fitted, surface.names
     found, x = fitted.intervals(surface.rows(steps), level), surface.points(steps)[name].to_numpy()
     band = ax.fill_between(x, found["lower"], found["upper"], color=MAIN, alpha=0.2, linewidth=0)
@@ -150,5 +152,5 @@ def _rounded(value: Any) -> str:
 
 
 def response_label(fitted: Fitted) -> str:
-    """The formula's left side, without the ``Q("...")`` that an odd name needs there."""
+    """Return the formula's left side, without the ``Q("...")`` that an odd name needs there."""
     return re.sub(r"""\bQ\((["'])(.*?)\1\)""", r"\2", fitted.design.formula.left)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
 from .. import _labels
 from .._formatting import percent
+from .._metamodel.fitted import Fitted
 from .._metamodel.optimum import StationaryPoint, SteepestPath
 from .._stats import ragged
 from . import contour, intervals
@@ -18,21 +19,30 @@ from .axes import DOUBT, MAIN, MUTED, Canvas, caption, key, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .._metamodel.model import Metamodel
+
+class _Regression(Protocol):
+    """What the plots need of a ``Metamodel``."""
+
+    @property
+    def _fitted(self) -> Fitted: ...
+    @property
+    def level(self) -> float: ...
+    def effects(self, *, level: float | None = None) -> pd.DataFrame: ...
+    def cross_validate(self, *, level: float | None = None) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
 class MetamodelPlots:
     """Each plot draws on ``ax``, or on a new figure, and returns the Axes."""
 
-    _model: Metamodel
+    _model: _Regression
 
-    def effects(self, *, level: float | None = None, ax: Any = None) -> Any:
-        """The intervals of ``model.effects()``, largest first. Grey ones include zero."""
+    def effects(self, *, level: float | None = None, ax: Any = None) -> Axes:
+        """Plot the intervals of ``model.effects()``, largest first. Grey ones include zero."""
         return intervals.effects(self._model.effects(level=level), self._response, ax)
 
-    def cross_validate(self, *, level: float | None = None, ax: Any = None) -> Any:
-        """Each scenario's mean against its prediction from the others.
+    def cross_validate(self, *, level: float | None = None, ax: Any = None) -> Axes:
+        """Plot each scenario's mean against its prediction from the others.
 
         The bars are one standard error of the difference. Rejected scenarios are hollow, and
         the worst of them is named.
@@ -61,8 +71,8 @@ class MetamodelPlots:
         canvas.legend([*entries, (key(color=MUTED, linewidth=0.8), "equal")])
         return axes
 
-    def residuals(self, *, ax: Any = None) -> Any:
-        """Each run's residual against its fitted value, with each scenario's average.
+    def residuals(self, *, ax: Any = None) -> Axes:
+        """Plot each run's residual against its fitted value, with each scenario's average.
 
         A bend in the averages points to a missing term, and a funnel to unequal variances.
         """
@@ -90,8 +100,8 @@ class MetamodelPlots:
         at: Mapping[Any, Any] | None = None,
         mark: bool | SteepestPath | StationaryPoint = True,
         ax: Any = None,
-    ) -> Any:
-        """The fitted surface over two factors, with the points that were simulated.
+    ) -> Axes:
+        """Plot the fitted surface over two factors, with the points that were simulated.
 
         With one numeric factor it is a curve with its interval, among the scenarios' means.
 
