@@ -10,7 +10,6 @@ Every design takes its factors as a mapping, such as ``{"servers": (1, 4), "load
 """
 
 from ._experiment.aliasing import aliases
-from ._experiment.coding import coded, natural
 from ._experiment.designs import (
     central_composite,
     factorial,
@@ -20,6 +19,7 @@ from ._experiment.designs import (
     plackett_burman,
     random,
 )
+from ._experiment.factors import coded, natural
 
 __all__ = [
     "aliases",

@@ -1,8 +1,8 @@
 """Designing an experiment, and running a model over it."""
 
-from .failures import RunError
-from .running import run
-from .screening import screen
-from .stopping import run_until
+from .execution import RunError
+from .run import run
+from .run_until import run_until
+from .screen import screen
 
 __all__ = ["RunError", "run", "run_until", "screen"]

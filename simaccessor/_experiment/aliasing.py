@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_count, listed
-from .coding import factors_of
-from .factors import varying
+from .factors import factors_of, varying
 
 _MOST_TERMS = 6000
 _TERMS_AT_ONCE = 256

@@ -11,8 +11,17 @@ from .._data.layout import as_names
 from .._errors import check_count, is_number, listed, reporting_notes, require
 from .._stats import two_level
 from .._stats.ragged import Array
-from .coding import factors_of, is_log, remembering, with_columns
-from .factors import Factor, Ranges, check_two_levels, read_factors, varying
+from .factors import (
+    Factor,
+    Ranges,
+    check_two_levels,
+    factors_of,
+    is_log,
+    read_factors,
+    remembering,
+    varying,
+    with_columns,
+)
 from .streams import Seed, root_seed
 
 _RESOLUTIONS = {3: 3, 4: 4, 5: 5, "III": 3, "IV": 4, "V": 5}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Notes, SimWarning, check_choice, counted, reporting_notes
+from .._errors import Notes, SimWarning, check_choice, counted, is_number, reporting_notes
 from .._progress import progress_bar
-from . import failures
-from .calls import Job, Model, Outcome, check_model
 from .checkpoint import Checkpoint, Folder
-from .dispatch import Dispatcher, read_executor
-from .earlier import Earlier
-from .failures import Failure, RunError
+from .execution import (
+    Dispatcher,
+    Failure,
+    Job,
+    Model,
+    Outcome,
+    RunError,
+    check_model,
+    failure_summary,
+    failure_table,
+    read_executor,
+)
+from .extend import Earlier
 from .results import Results
 from .scenarios import SEED, Task
 from .streams import Seed, Streams, root_seed
@@ -91,7 +100,7 @@ class Experiment:
 
     def _attach_results(self, error: Any) -> None:
         error.log = None if self.results.is_empty else self.results.log()
-        error.failures = failures.table(self.results.failed(), self._names, self.job.streams)
+        error.failures = failure_table(self.results.failed(), self._names, self.job.streams)
         if self.results.outputs:
             kept = counted(len(self.results.outputs), "finished replication")
             error.add_note(f"The exception's .log holds {kept}; in a notebook, sys.last_value.log.")
@@ -117,7 +126,7 @@ class Experiment:
             finished = counted(len(self.results.outputs), "replication")
             yield f"Interrupted after {finished}. {if_interrupted}"
         if self.results.failures:
-            yield failures.summary(self.results.failed(), self.results.outputs, self.job.streams)
+            yield failure_summary(self.results.failed(), self.results.outputs, self.job.streams)
         if self._checkpoint and (count := self._checkpoint.from_other_code):
             yield (
                 f"The model's code has changed since it made {counted(count, 'replication')} in "
@@ -214,3 +223,17 @@ def _streams(options: Options, earlier: Earlier | None, checkpoint: Checkpoint |
             )
         crn, seed = crn and earlier.layout.crn is not False, earlier.seed if seed is None else seed
     return Streams(root_seed(checkpoint.seed if checkpoint and seed is None else seed), crn)
+
+
+def response_names(response: Any) -> tuple[str, ...]:
+    names = list(response) if isinstance(response, Iterable) else []
+    if isinstance(response, str):
+        return (response,)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"response={response!r} must name what the model returns, as 'wait' may.")
+    return tuple(dict.fromkeys(names))
+
+
+def check_positive(argument: str, value: Any) -> None:
+    if not (is_number(value) and 0 < value < math.inf):
+        raise ValueError(f"{argument}={value!r} must be a positive number, in the response's unit.")

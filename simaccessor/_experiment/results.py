@@ -9,10 +9,19 @@ import pandas as pd
 
 from .._errors import Notes, counted, listed
 from .._stats.ragged import Array
-from . import logs
-from .earlier import Earlier
-from .failures import Failure
-from .outputs import Output
+from .execution import Failure
+from .extend import Earlier
+from .outputs import (
+    Output,
+    amended,
+    joined,
+    labelled,
+    layout_of,
+    run_means,
+    seed_cell,
+    stacked,
+    with_layout,
+)
 from .scenarios import REPLICATION, SEED, Scenario
 from .streams import Streams
 
@@ -63,10 +72,10 @@ class Results:
             rows = [[output[name] for name in names] for output in fresh.values()]
             means = np.array(rows, dtype=np.float64)
         else:
-            records, owners = logs.stacked(list(fresh.values()))
+            records, owners = stacked(list(fresh.values()))
             if self._earlier:
-                records = logs.with_layout(records, logs.amended(self._earlier.layout, records))
-            means = logs.run_means(records, owners, len(fresh), names, self._doubts)
+                records = with_layout(records, amended(self._earlier.layout, records))
+            means = run_means(records, owners, len(fresh), names, self._doubts)
         self._means.update(zip(fresh, means, strict=True))
         blank = np.full(len(names), np.nan)
         return [
@@ -79,7 +88,7 @@ class Results:
         if self._earlier is None:
             log = self._new_rows()[0]
         else:
-            log = self._earlier.log.assign(**{SEED: logs.seed_cell(self._streams.seed)})
+            log = self._earlier.log.assign(**{SEED: seed_cell(self._streams.seed)})
             if self.outputs:
                 new, positions = self._new_rows()
                 self._doubt_other_columns(log, new)
@@ -88,20 +97,20 @@ class Results:
                         "Rows seem to have been cut from the runs in extend=, and the new runs are "
                         "whole. Extend the uncut log, and cut the warm-up afterwards."
                     )
-                log = logs.joined([log, new])
+                log = joined([log, new])
                 positions = np.concatenate([self._earlier.positions, positions])
                 order = np.lexsort((log[REPLICATION].to_numpy(), positions))
                 log = log.take(order).reset_index(drop=True)
         names = tuple(self._dtypes)
         layout = replace(
-            logs.layout_of(log),
+            layout_of(log),
             scenario=names,
             factors=names,
             replication=(REPLICATION,),
             crn=self._streams.crn,
             sequential=None,
         )
-        return logs.with_layout(log, layout)
+        return with_layout(log, layout)
 
     def _new_rows(self) -> tuple[pd.DataFrame, Array]:
         order = self._positions()
@@ -109,10 +118,10 @@ class Results:
         outputs = [self.outputs[place] for place in places]
         self._doubt_missing_names(outputs)
         self._doubt_empty_runs(places)
-        records, owners = logs.stacked(outputs)
+        records, owners = stacked(outputs)
         positions, replications = np.array([(order[k], r) for k, r in places], np.int64)[owners].T
         scenarios, seed = list(self.scenarios.values()), self._streams.seed
-        log = logs.labelled(records, scenarios, self._dtypes, positions, replications, seed)
+        log = labelled(records, scenarios, self._dtypes, positions, replications, seed)
         return log, positions
 
     def _doubt_missing_names(self, outputs: Sequence[Output]) -> None:
@@ -133,7 +142,7 @@ class Results:
             )
 
     def _doubt_other_columns(self, earlier: pd.DataFrame, new: pd.DataFrame) -> None:
-        ends = {*logs.layout_of(earlier).end_column, *logs.layout_of(new).end_column}
+        ends = {*layout_of(earlier).end_column, *layout_of(new).end_column}
         if odd := ({*earlier.columns} ^ {*new.columns}) - ends:
             self._doubts.add(
                 f"{listed(sorted(map(str, odd)))} is in only the earlier or only the new "

@@ -112,7 +112,7 @@ def test_dask_gives_the_same_log():
 
 
 def test_a_chunk_that_proves_slow_is_shared_out_again(monkeypatch):
-    monkeypatch.setattr("simaccessor._experiment.calls._LONGEST_CHUNK_SECONDS", 0)
+    monkeypatch.setattr("simaccessor._experiment.execution._LONGEST_CHUNK_SECONDS", 0)
     model = Counted(shop)
     with ThreadPoolExecutor(1) as thread:
         log = run(model, GRID, replications=50, seed=1, executor=thread)

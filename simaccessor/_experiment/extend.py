@@ -1,7 +1,8 @@
-"""A log that is to be extended."""
+"""The log in ``extend=``, and the scenarios of a call that may have one."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,8 @@ from .._data import dtypes
 from .._data.layout import Layout, require_columns
 from .._errors import Notes, listed
 from .._stats.ragged import Array
-from . import logs
-from .scenarios import REPLICATION, SEED, Scenario, scenarios_in
+from .outputs import layout_of, run_means
+from .scenarios import REPLICATION, SEED, Design, Scenario, design_frame, scenarios_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Earlier:
                 f"extend= takes a DataFrame as run() returned it, with rows and a {REPLICATION!r} "
                 f"column, unlike this {type(log).__name__}."
             )
-        layout = logs.layout_of(log)
+        layout = layout_of(log)
         if layout.summary is not None and SEED not in log.columns:
             raise ValueError(
                 f"The log in extend= holds summaries of {layout.summary}, which new runs would "
@@ -77,7 +78,7 @@ class Earlier:
 
     def means(self, names: tuple[str, ...], notes: Notes) -> dict[tuple[int, int], Array]:
         records = self.log.drop(columns=[*self.design.columns, SEED], errors="ignore")
-        means = logs.run_means(records, self.runs, len(self.places), names, notes)
+        means = run_means(records, self.runs, len(self.places), names, notes)
         return dict(zip(self.places, means, strict=True))
 
 
@@ -116,3 +117,36 @@ def _seed_of(log: pd.DataFrame) -> int | None:
             "on its own."
         )
     return int(seeds[0]) if seeds else None
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The scenarios of a call: its design's, or else those of the log that it extends."""
+
+    rows: list[Scenario]
+    dtypes: dict[str, Any]
+    earlier: Earlier | None
+
+    @classmethod
+    def read(cls, design: Design, extend: Any) -> Scope:
+        frame = None if design is None and extend is not None else design_frame(design)
+        if extend is None and frame is not None:
+            return cls(scenarios_in(frame), _dtypes(frame), None)
+        earlier = Earlier.read(extend, None if frame is None else list(frame.columns))
+        rows = earlier.scenarios if frame is None else scenarios_in(frame)
+        return cls(rows, _dtypes(pd.concat([earlier.design, frame])), earlier)
+
+    @property
+    def scenarios(self) -> dict[int, Scenario]:
+        return {scenario.key: scenario for scenario in self.rows}
+
+    def next_replications(self) -> Counter[int]:
+        """For each scenario's key, the first label after those of the earlier log."""
+        following: Counter[int] = Counter()
+        for key, replication in self.earlier.places if self.earlier else ():
+            following[key] = max(following[key], replication + 1)
+        return following
+
+
+def _dtypes(frame: pd.DataFrame) -> dict[str, Any]:
+    return {name: frame[name].dtype for name in frame.columns}

@@ -1,0 +1,272 @@
+"""Calling the model, here or in an executor's workers, and the calls that fail."""
+
+from __future__ import annotations
+
+import inspect
+import queue
+import time
+import traceback
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._data.layout import unused_name
+from .._errors import counted, listed
+from .outputs import Output, WrongOutput, read_output
+from .scenarios import REPLICATION, Task, spelt
+from .streams import Streams
+
+_MOST_SHOWN = 3
+Model = Callable[..., Any]
+_LONGEST_CHUNK_SECONDS = 0.5
+_FIRST_WINDOW, _WINDOW = 16, 2048
+"""Chunks under way: few until the model has proved that it works, or that it is slow."""
+_PATIENCE_SECONDS = 0.5
+_CHUNK_SECONDS = (0.005, 0.05)
+_LEAST_CHUNKS = 32
+
+
+class RunError(ValueError):
+    """An experiment could not go on. What it had finished is kept.
+
+    Attributes
+    ----------
+    log : DataFrame or None
+        The finished replications, which ``run(..., extend=error.log)`` takes up again.
+    failures : DataFrame
+        A row for each replication that failed: its factors, ``replication``, ``error``, the code
+        to ``repeat`` it, and the ``traceback``.
+    """
+
+    log: pd.DataFrame | None = None
+    failures: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Failure:
+    task: Task
+    message: str
+    traceback: str
+    is_wrong_output: bool
+    error: Exception | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, task: Task, error: Exception) -> Failure:
+        if isinstance(error, WrongOutput):
+            return cls(task, str(error), "", True)
+        text = "".join(traceback.format_exception(error))
+        # The frames hold the whole state of a run, and there may be thousands of failures.
+        traceback.clear_frames(error.__traceback__)
+        return cls(task, f"{type(error).__name__}: {error}", text, False, error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Many exceptions do not survive the way back from another process.
+        return Failure, (self.task, self.message, self.traceback, self.is_wrong_output)
+
+    def repeat(self, streams: Streams) -> str:
+        pairs = [
+            f"{name}={spelt(value)}" if name.isidentifier() else f"**{{{name!r}: {spelt(value)}}}"
+            for name, value in self.task.scenario.factors.items()
+        ]
+        return f"model({', '.join([streams.spelt(*self.task.place), *pairs])})"
+
+    def described(self, streams: Streams) -> str:
+        return (
+            f"Replication {self.task.replication} of {self.task.scenario.spelt()}: {self.message}"
+            f"\n    To repeat it: {self.repeat(streams)}"
+        )
+
+    def as_error(self, opening: str, streams: Streams) -> RunError:
+        error = RunError(f"{opening} {self.described(streams)}")
+        error.__cause__ = self.error
+        if self.error is None and self.traceback:
+            error.add_note(self.traceback)
+        return error
+
+
+def failure_summary(
+    failures: Collection[Failure], kept: Collection[tuple[int, int]], streams: Streams
+) -> str:
+    lost = sum(failure.task.place not in kept for failure in failures)
+    fate = "are left out" if lost == len(failures) else "keep only their pieces until then"
+    lines = [
+        f"{len(failures):,} of {counted(len(kept) + lost, 'replication')} failed and {fate}, which "
+        "biases the results if failures depend on the outcome."
+    ]
+    lines += [f"  {failure.described(streams)}" for failure in list(failures)[:_MOST_SHOWN]]
+    if len(failures) > _MOST_SHOWN:
+        counts = Counter(failure.task.scenario.spelt() for failure in failures)
+        places = (f"{count:,} at ({place})" for place, count in counts.most_common())
+        lines.append(f"  In all: {listed(places, quote=False)}.")
+    return "\n".join(lines)
+
+
+def failure_table(
+    failures: Collection[Failure], names: list[str], streams: Streams
+) -> pd.DataFrame:
+    own = [REPLICATION, "error", "repeat", "traceback"]
+    rows = [
+        [
+            *(f.task.scenario.factors[name] for name in names),
+            *(f.task.replication, f.message, f.repeat(streams), f.traceback),
+        ]
+        for f in failures
+    ]
+    return pd.DataFrame(rows, columns=[*(unused_name(n, {*own}, {*names}) for n in names), *own])
+
+
+class Outcome(NamedTuple):
+    place: tuple[int, int]
+    output: Output | None = None
+    """Beside a failure or an interrupt, as much of a long run as there was."""
+    failure: Failure | None = None
+    is_interrupted: bool = False
+
+
+Receiver = Callable[[Sequence[Outcome]], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to make one replication."""
+
+    model: Model
+    streams: Streams
+    required: tuple[str, ...]
+
+    def attempt(self, task: Task) -> Outcome:
+        try:
+            output = read_output(self.call(task), task.scenario.factors, self.required)
+        except (Exception, KeyboardInterrupt) as error:
+            return cut_short(task, error)
+        return Outcome(task.place, output)
+
+    def call(self, task: Task) -> Any:
+        return self.model(self.streams.generator(*task.place), **task.scenario.factors)
+
+
+def cut_short(task: Task, error: BaseException, output: Output | None = None) -> Outcome:
+    if isinstance(error, Exception):
+        return Outcome(task.place, output, Failure.of(task, error))
+    return Outcome(task.place, output, is_interrupted=True)
+
+
+def replicate(job: Job, tasks: Sequence[Task]) -> tuple[list[Outcome], float]:
+    """The outcomes of the first tasks, as many as half a second allows, and the time taken."""
+    outcomes, start = [], time.perf_counter()
+    for task in tasks:
+        outcomes.append(job.attempt(task))
+        if outcomes[-1].is_interrupted or time.perf_counter() - start > _LONGEST_CHUNK_SECONDS:
+            break
+    return outcomes, time.perf_counter() - start
+
+
+def check_is_callable(model: Any) -> None:
+    if not callable(model):
+        raise ValueError(
+            f"The model must be a function, called as model(rng, **factors), not this "
+            f"{type(model).__name__}. It is the first argument, and the design the second."
+        )
+
+
+def check_model(model: Any, names: Sequence[str]) -> None:
+    check_is_callable(model)
+    try:
+        signature = inspect.signature(model, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(None, **dict.fromkeys(names))
+    except TypeError as error:
+        call = listed(["rng", *(f"{name}=..." for name in names)], quote=False)
+        raise ValueError(
+            f"The model takes ({listed(signature.parameters.values(), quote=False)}), and cannot "
+            f"be called as model({call}): {error}. It must take a random generator first, and "
+            "then each factor by name."
+        ) from None
+
+
+def read_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)  # a Dask client
+    if executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
+        return executor
+    raise ValueError(
+        f"executor={executor!r} must be a concurrent.futures executor or a Dask client, such as "
+        "executor=ProcessPoolExecutor(4). Leave it out to run in this process."
+    )
+
+
+class Dispatcher:
+    """Runs tasks here, or in chunks large enough to hide an executor's overhead."""
+
+    def __init__(self, job: Job, executor: Executor | None) -> None:
+        self._job, self._executor = job, executor
+        self._calls, self._seconds, self._window = 0, 0.0, _FIRST_WINDOW
+
+    def perform(self, tasks: Sequence[Task], receive: Receiver) -> None:
+        """Hand each outcome to ``receive`` as it comes, until that raises."""
+        if self._executor is None:
+            for task in tasks:
+                receive([self._job.attempt(task)])
+            return
+        under_way: dict[Future[Any], list[Task]] = {}
+        try:
+            self._share_out(self._executor, deque(tasks), under_way, receive)
+        except BaseException:
+            for future in under_way:
+                future.cancel()
+            for future in under_way:
+                with suppress(Exception, KeyboardInterrupt):
+                    receive(future.result()[0] if future.done() else [])
+            raise
+
+    def _share_out(
+        self,
+        executor: Executor,
+        waiting: deque[Task],
+        under_way: dict[Future[Any], list[Task]],
+        receive: Receiver,
+    ) -> None:
+        done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        while waiting or under_way:
+            while waiting and len(under_way) < self._window and done.empty():
+                chunk = [waiting.popleft() for _ in range(self._chunk_size(len(waiting)))]
+                # Inside a partial, Dask does not take the factors for parts of its graph.
+                future = _asking(executor.submit, partial(replicate, self._job, chunk))
+                under_way[future] = chunk
+                future.add_done_callback(done.put)
+            try:
+                future = done.get(timeout=_PATIENCE_SECONDS)
+            except queue.Empty:
+                self._window = _WINDOW
+                continue
+            outcomes, seconds = _asking(future.result)
+            receive(outcomes)
+            waiting.extendleft(reversed(under_way.pop(future)[len(outcomes) :]))
+            if any(outcome.failure is None for outcome in outcomes):
+                self._calls, self._seconds = self._calls + len(outcomes), self._seconds + seconds
+                self._window = _WINDOW
+
+    def _chunk_size(self, remaining: int) -> int:
+        pace = self._calls / max(self._seconds, 1e-9)
+        least, most = (pace * seconds for seconds in _CHUNK_SECONDS)
+        return max(1, int(min(max(remaining / _LEAST_CHUNKS, least), most, remaining)))
+
+
+def _asking(method: Callable[..., Any], *arguments: Any) -> Any:
+    """The model's own errors come back as outcomes, so any that is raised is the executor's."""
+    try:
+        return method(*arguments)
+    except Exception as error:
+        raise RunError(
+            f"The executor failed ({type(error).__name__}: {error}). Other processes need a "
+            "model that is defined at the top level of a module, and that does not end them. "
+            "Without executor=, the model runs in this process."
+        ) from error
