@@ -14,7 +14,7 @@ _TERMS_AT_ONCE = 256
 
 
 def aliases(design: pd.DataFrame, *, order: int = 2) -> pd.DataFrame:
-    """The pairs of effects that the design confounds, wholly or in part.
+    """Return the pairs of effects that the design confounds, wholly or in part.
 
     Parameters
     ----------

@@ -149,7 +149,7 @@ def _parsed(line: bytes) -> dict[str, Any]:
 
 
 def _fingerprint(model: Any) -> str:
-    """Changes with the model's own source, and with the arguments that a partial binds."""
+    """Return a digest of the model's own source, and of the arguments that a partial binds."""
     bound = []
     while isinstance(model, functools.partial):
         bound.append(label([model.args, model.keywords]))

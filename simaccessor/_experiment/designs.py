@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import as_names
-from .._errors import check_count, is_number, listed, reporting_notes, require
+from .._errors import (
+    call,
+    check_count,
+    is_number,
+    listed,
+    option,
+    reporting_notes,
+    require,
+)
 from .._stats import two_level
 from .._stats.ragged import Array
 from .factors import (
@@ -30,7 +38,7 @@ _MOST_CELLS_TO_OPTIMISE = 2000
 
 
 def factorial(factors: Ranges, *, levels: int = 2) -> pd.DataFrame:
-    """Every combination of the factors' levels. The last factor changes fastest.
+    """Return every combination of the factors' levels. The last factor changes fastest.
 
     Parameters
     ----------
@@ -70,7 +78,7 @@ def factorial(factors: Ranges, *, levels: int = 2) -> pd.DataFrame:
 
 
 def fractional(factors: Ranges, *, resolution: int | Literal["III", "IV", "V"] = 4) -> pd.DataFrame:
-    """The smallest regular two-level fraction with this resolution, or a better one of that size.
+    """Return the smallest regular two-level fraction with at least this resolution.
 
     Needs the ``design`` extra, unless nothing smaller than the full factorial will do.
 
@@ -117,7 +125,7 @@ def _fraction(count: int, resolution: int) -> Array:
 
 
 def plackett_burman(factors: Ranges) -> pd.DataFrame:
-    """An orthogonal two-level design for main effects, in the next multiple of 4 scenarios.
+    """Return an orthogonal two-level design for main effects, in the next multiple of 4 scenarios.
 
     Needs the ``design`` extra. Where no design of that size is known to it, the next is taken.
 
@@ -143,7 +151,7 @@ def central_composite(
     alpha: float | Literal["faced", "rotatable", "spherical"] = "faced",
     inscribed: bool = False,
 ) -> pd.DataFrame:
-    """A design for a second-order metamodel: a resolution V core, the axial points, the centre.
+    """Return a second-order design: a resolution V core, the axial points and the centre.
 
     There is one centre point, since replications estimate the noise. Needs the ``design`` extra
     from five factors on.
@@ -196,7 +204,7 @@ def _axial_distance(alpha: Any, core_size: int, count: int) -> float:
 
 
 def latin_hypercube(factors: Ranges, n: int | None = None, *, seed: Seed = None) -> pd.DataFrame:
-    """Space-filling points: one in each of ``n`` equal slices of every range.
+    """Return space-filling points: one in each of ``n`` equal slices of every range.
 
     Whole numbers and listed levels are used equally often, as far as ``n`` allows. Up to 2,000
     cells, the columns are arranged to lower the design's centred discrepancy.
@@ -229,10 +237,13 @@ def latin_hypercube(factors: Ranges, n: int | None = None, *, seed: Seed = None)
     whole = [factor.name for factor in free if factor.is_range and factor.is_whole]
     with reporting_notes() as notes:
         if whole and (repeats := design.duplicated().sum()):
+            grid = call("design.factorial").spelt("design.factorial()")
             notes.add(
                 f"Only {size - repeats:,} of the {size:,} scenarios differ, since a range of "
                 f"integers stays whole ({listed(whole)}). Write a continuous one with floats, as "
-                "in (0.0, 1.0), or use design.factorial()."
+                f"in (0.0, 1.0), or use {grid}.",
+                grid,
+                kind="repeated_scenarios",
             )
     return design
 
@@ -259,7 +270,7 @@ def _sliced(factor: Factor, shares: Array) -> pd.Series:
 
 
 def random(factors: Ranges, n: int, *, seed: Seed = None) -> pd.DataFrame:
-    """A random balance design: each factor's levels equally often, in an order of its own.
+    """Return a random balance design: each factor's levels equally often, in an order of its own.
 
     ``n`` may be smaller than the number of factors. Nothing keeps the columns orthogonal, so
     look at :func:`aliases`. A range gives its two ends.
@@ -277,7 +288,7 @@ def random(factors: Ranges, n: int, *, seed: Seed = None) -> pd.DataFrame:
 
 
 def foldover(design: pd.DataFrame, on: str | Iterable[str] | None = None) -> pd.DataFrame:
-    """The design, followed by its mirror image. That lifts resolution III to IV.
+    """Return the design, followed by its mirror image. That lifts resolution III to IV.
 
     Parameters
     ----------
@@ -309,9 +320,12 @@ def foldover(design: pd.DataFrame, on: str | Iterable[str] | None = None) -> pd.
     folded = pd.concat([design, with_columns(design, mirror)], ignore_index=True)
     with reporting_notes() as notes:
         if folded.duplicated()[len(design) :].all():
+            one = option("design.foldover", on=...)
             notes.add(
                 "The design is its own mirror image, so the foldover only repeats its scenarios. "
-                "To separate interactions, mirror one factor with on=, or raise the resolution."
+                f"To separate interactions, mirror one factor with {one}, or raise the resolution.",
+                one,
+                kind="foldover_repeats",
             )
     return folded
 
@@ -321,7 +335,7 @@ def _from_coded(factors: Sequence[Factor], points: Array) -> pd.DataFrame:
 
 
 def _design(factors: Sequence[Factor], values: Sequence[pd.Series]) -> pd.DataFrame:
-    """A frame from the values of the factors that vary."""
+    """Return a frame from the values of the factors that vary."""
     remaining, first = iter(values), np.zeros(len(values[0]), dtype=np.int64)
     columns = {f.name: f.at(first) if f.is_fixed else next(remaining) for f in factors}
     return remembering(pd.DataFrame(columns), factors)

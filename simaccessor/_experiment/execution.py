@@ -158,7 +158,7 @@ def cut_short(task: Task, error: BaseException, output: Output | None = None) ->
 
 
 def replicate(job: Job, tasks: Sequence[Task]) -> tuple[list[Outcome], float]:
-    """The outcomes of the first tasks, as many as half a second allows, and the time taken."""
+    """Return the outcomes of as many tasks as half a second allows, and the time taken."""
     outcomes, start = [], time.perf_counter()
     for task in tasks:
         outcomes.append(job.attempt(task))
@@ -261,7 +261,7 @@ class Dispatcher:
 
 
 def _asking(method: Callable[..., Any], *arguments: Any) -> Any:
-    """The model's own errors come back as outcomes, so any that is raised is the executor's."""
+    """Call an executor's method, and blame it for any error: the model's come as outcomes."""
     try:
         return method(*arguments)
     except Exception as error:

@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Notes, SimWarning, check_choice, counted, is_number, reporting_notes
+from .._errors import (
+    Call,
+    Notes,
+    SimWarning,
+    check_choice,
+    counted,
+    is_number,
+    reporting_notes,
+)
 from .._progress import progress_bar
 from .checkpoint import Checkpoint, Folder
 from .execution import (
@@ -73,7 +81,7 @@ class Experiment:
 
     @contextmanager
     def running(self, stopping: dict[str, Any] | None = None) -> Iterator[None]:
-        """The work. Ctrl-C ends it quietly, and an exception leaves with the log so far.
+        """Enclose the work. Ctrl-C ends it quietly, and an exception leaves with the log so far.
 
         ``stopping`` describes a rule that the outputs themselves depend on.
         """
@@ -111,27 +119,33 @@ class Experiment:
         except KeyboardInterrupt:  # The work is done, so it would only be thrown away.
             return self.results.log()
 
-    def report(self, if_interrupted: str) -> None:
-        """Give the call's one warning."""
+    def report(self, if_interrupted: str, *calls: Call) -> None:
+        """Give the call's one warning. ``calls`` are those that ``if_interrupted`` names."""
         try:
             with reporting_notes() as notes:
-                for message in [*self._own_doubts(if_interrupted), *self.notes.messages]:
-                    notes.add(message)
+                if self.is_interrupted:
+                    finished = counted(len(self.results.outputs), "replication")
+                    text = f"Interrupted after {finished}. {if_interrupted}"
+                    notes.add(text, *calls, kind="interrupted")
+                self._note_failures(notes)
+                self._note_changed_model(notes)
+                notes.extend(self.notes)
         except SimWarning as warning:  # where warnings are turned into errors
             self._attach_results(warning)
             raise
 
-    def _own_doubts(self, if_interrupted: str) -> Iterator[str]:
-        if self.is_interrupted:
-            finished = counted(len(self.results.outputs), "replication")
-            yield f"Interrupted after {finished}. {if_interrupted}"
-        if self.results.failures:
-            yield failure_summary(self.results.failed(), self.results.outputs, self.job.streams)
+    def _note_failures(self, notes: Notes) -> None:
+        if failed := self.results.failed():
+            text = failure_summary(failed, self.results.outputs, self.job.streams)
+            notes.add(text, kind="failed_replications")
+
+    def _note_changed_model(self, notes: Notes) -> None:
         if self._checkpoint and (count := self._checkpoint.from_other_code):
-            yield (
+            notes.add(
                 f"The model's code has changed since it made {counted(count, 'replication')} in "
                 f"the checkpoint. If the change alters its results, delete "
-                f"{self._options.checkpoint} and run again."
+                f"{self._options.checkpoint} and run again.",
+                kind="model_changed",
             )
 
     def complete(self, tasks: Sequence[Task]) -> None:

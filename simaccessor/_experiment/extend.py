@@ -34,7 +34,7 @@ class Earlier:
 
     @classmethod
     def read(cls, log: Any, names: Sequence[str] | None) -> Earlier:
-        """``names`` are the design's factors, if there is a design."""
+        """Return the log's scenarios and runs. ``names`` are the design's factors, if any."""
         if not isinstance(log, pd.DataFrame) or REPLICATION not in log.columns or log.empty:
             raise ValueError(
                 f"extend= takes a DataFrame as run() returned it, with rows and a {REPLICATION!r} "
@@ -83,7 +83,7 @@ class Earlier:
 
 
 def _numbered(codes: Array) -> tuple[Array, Array]:
-    """The codes renumbered in order of appearance, and where each first appears."""
+    """Return the codes renumbered in order of appearance, and where each first appears."""
     numbers = pd.factorize(codes)[0]
     return numbers, np.unique(numbers, return_index=True)[1]
 
@@ -141,7 +141,7 @@ class Scope:
         return {scenario.key: scenario for scenario in self.rows}
 
     def next_replications(self) -> Counter[int]:
-        """For each scenario's key, the first label after those of the earlier log."""
+        """Return, by scenario key, the first replication after those of the earlier log."""
         following: Counter[int] = Counter()
         for key, replication in self.earlier.places if self.earlier else ():
             following[key] = max(following[key], replication + 1)

@@ -61,7 +61,7 @@ class Factor:
         return min(self.levels), max(self.levels)
 
     def at(self, positions: Array) -> pd.Series:
-        """The levels with these numbers."""
+        """Return the levels with these numbers."""
         return column_of(self.levels).take(positions).reset_index(drop=True)
 
     def natural(self, coded: Array) -> pd.Series:
@@ -99,13 +99,13 @@ class Factor:
 
 
 def column_of(cells: Iterable[Any]) -> pd.Series:
-    """The values in their natural dtype, unless that would turn a ``None`` into NaN."""
+    """Return the values in their natural dtype, unless that would turn a ``None`` into NaN."""
     cells = list(cells)
     return pd.Series(cells, dtype=object if any(cell is None for cell in cells) else None)
 
 
 def cells_of(column: pd.Series) -> list[Any]:
-    """Python values, with ``None`` for a blank."""
+    """Return Python values, with ``None`` for a blank."""
     return [
         None if is_blank else _native(cell)
         for cell, is_blank in zip(column.tolist(), column.isna().tolist(), strict=True)
@@ -171,7 +171,7 @@ def check_two_levels(factors: Iterable[Factor], purpose: str) -> None:
 
 
 def coded(design: pd.DataFrame, factors: Ranges | pd.DataFrame | None = None) -> pd.DataFrame:
-    """The design with each factor's range mapped to −1 ... +1.
+    """Return the design with each factor's range mapped to −1 ... +1.
 
     A qualitative factor with two levels becomes −1 and +1; one with more stays as it is, and so
     does a fixed one. A whole number is coded where it lies after rounding.
@@ -196,7 +196,7 @@ def coded(design: pd.DataFrame, factors: Ranges | pd.DataFrame | None = None) ->
 
 
 def natural(design: pd.DataFrame, factors: Ranges | pd.DataFrame) -> pd.DataFrame:
-    """Coded points in natural units: the inverse of :func:`coded`. Whole factors are rounded.
+    """Return coded points in natural units, with whole factors rounded; see :func:`coded`.
 
     Parameters
     ----------
@@ -229,7 +229,7 @@ def _is_complete(column: pd.Series) -> bool:
 
 
 def with_columns(design: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
-    """A copy with these columns replaced or added, in one step, as there may be hundreds."""
+    """Return a copy with these columns replaced or added, in one step, as there may be hundreds."""
     kept = {name: design[name].reset_index(drop=True) for name in design.columns}
     result = pd.DataFrame(kept | values, copy=True).set_axis(design.index)
     result.attrs = dict(design.attrs)
@@ -247,7 +247,7 @@ def remembering(design: pd.DataFrame, factors: Sequence[Factor]) -> pd.DataFrame
 
 
 def factors_of(design: Any) -> list[Factor]:
-    """A design's factors as it remembers them, or else as its columns show them."""
+    """Return a design's factors as it remembers them, or else as its columns show them."""
     _check_is_frame(design)
     stored = json.loads(design.attrs.get(_ATTRIBUTE, "{}"))
     return [
@@ -262,7 +262,7 @@ def is_log(frame: pd.DataFrame) -> bool:
 
 
 def _factor_names(frame: pd.DataFrame) -> list[Any]:
-    """A log's replications and responses are no factors."""
+    """Return a design's columns, or a log's factors."""
     layout = Layout.from_json(frame.attrs.get(ATTRIBUTE))
     inputs = {*(layout.scenario or ()), *(layout.factors or ())} if is_log(frame) else None
     return [name for name in frame.columns if not inputs or name in inputs]

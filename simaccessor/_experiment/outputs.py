@@ -128,7 +128,7 @@ def _is_clock(index: pd.Index) -> bool:
 
 
 def time_of(frame: pd.DataFrame) -> Name | None:
-    """The clock that the frame declares, or that its name gives away."""
+    """Return the clock that the frame declares, or that its name gives away."""
     declared = Layout.from_json(frame.attrs.get(ATTRIBUTE)).time
     if declared is None:
         return vocabulary.find("time", vocabulary.TIME, frame.columns)
@@ -136,7 +136,7 @@ def time_of(frame: pd.DataFrame) -> Name | None:
 
 
 def _echoes(name: str, cells: list[Any], factors: Mapping[str, Any]) -> bool:
-    """True if the output only repeats a factor. Anything else under its name is an error."""
+    """Return True if the output only repeats a factor, and raise if it differs from it."""
     if any(label(cell) != label(factors[name]) for cell in cells):
         raise WrongOutput(
             f"the model returned {name!r}, which is the name of a factor. Rename the response."
@@ -179,13 +179,13 @@ def with_layout(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 
 
 def amended(declared: Layout, records: pd.DataFrame) -> Layout:
-    """The roles of an earlier log for new records, which may know their own end."""
+    """Return the roles of an earlier log for new records, which may know their own end."""
     own = layout_of(records).end
     return declared if own is None else replace(declared, end=own)
 
 
 def stacked(outputs: Sequence[Output]) -> tuple[pd.DataFrame, Array]:
-    """The outputs one below the other, and each row's output."""
+    """Return the outputs one below the other, and each row's output."""
     frames = [output for output in outputs if isinstance(output, pd.DataFrame)]
     if not frames:
         return with_layout(pd.DataFrame(outputs), Layout(time=())), np.arange(len(outputs))
@@ -195,7 +195,7 @@ def stacked(outputs: Sequence[Output]) -> tuple[pd.DataFrame, Array]:
 
 
 def joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """One frame, with the first declared layout. Ends that differ become a column."""
+    """Return one frame, with the first declared layout. Ends that differ become a column."""
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     texts = [frame.attrs.get(ATTRIBUTE) for frame in frames]
     layouts = {text: Layout.from_json(text) for text in dict.fromkeys(texts)}
@@ -224,7 +224,7 @@ def labelled(
     replications: Array,
     seed: int,
 ) -> pd.DataFrame:
-    """The records between their keys and the seed. ``positions`` gives each row's scenario."""
+    """Return the records with their keys and seed. ``positions`` gives each row's scenario."""
     keys = {}
     for name, dtype in dtypes.items():
         cells = [scenario.factors[name] for scenario in scenarios]
@@ -236,14 +236,14 @@ def labelled(
 
 
 def seed_cell(seed: int) -> int | str:
-    """Text, if it is too large for a column of integers."""
+    """Return the seed for a column: as text, if it is too large for integers."""
     return seed if seed < 2**63 else str(seed)
 
 
 def run_means(
     records: pd.DataFrame, owners: Array, count: int, names: tuple[str, ...], notes: Notes
 ) -> Array:
-    """A row for each of ``count`` runs: its responses, averaged as ``sim.ci`` would."""
+    """Return a row for each of ``count`` runs: its responses, averaged as ``sim.ci`` would."""
     means = np.full((count, len(names)), np.nan)
     if len(records):
         layout = replace(layout_of(records), scenario=(), factors=(), replication=(REPLICATION,))

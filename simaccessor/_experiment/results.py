@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Notes, counted, listed
+from .._errors import Notes, counted, given, listed
 from .._stats.ragged import Array
 from .execution import Failure
 from .extend import Earlier
@@ -25,6 +25,8 @@ from .outputs import (
 from .scenarios import REPLICATION, SEED, Scenario
 from .streams import Streams
 
+_EXTEND = given("run", extend=...).spelt("extend=")
+
 
 class Results:
     """Outputs and failures by their place: a scenario's key and a replication."""
@@ -38,7 +40,7 @@ class Results:
         notes: Notes,
     ) -> None:
         self._dtypes, self._streams, self._required = dtypes, streams, required
-        self._earlier, self._doubts = earlier, notes
+        self._earlier, self._notes = earlier, notes
         self.outputs: dict[tuple[int, int], Output] = {}
         self.failures: dict[tuple[int, int], Failure] = {}
         self.scenarios = {s.key: s for s in earlier.scenarios} if earlier else {}
@@ -60,13 +62,13 @@ class Results:
         return place in self.outputs or place in self._given
 
     def means(self, scenario_runs: Sequence[tuple[Scenario, int]]) -> list[Array]:
-        """For the first so many replications of each scenario, the required responses' means.
+        """Return the required responses' means in the first replications of each scenario.
 
         Each array has a row for each replication, which is NaN if that one failed.
         """
         names = self._required
         if self._earlier and not self._means:
-            self._means = self._earlier.means(names, self._doubts)
+            self._means = self._earlier.means(names, self._notes)
         fresh = {p: output for p, output in self.outputs.items() if p not in self._means}
         if all(isinstance(output, dict) for output in fresh.values()):
             rows = [[output[name] for name in names] for output in fresh.values()]
@@ -75,7 +77,7 @@ class Results:
             records, owners = stacked(list(fresh.values()))
             if self._earlier:
                 records = with_layout(records, amended(self._earlier.layout, records))
-            means = run_means(records, owners, len(fresh), names, self._doubts)
+            means = run_means(records, owners, len(fresh), names, self._notes)
         self._means.update(zip(fresh, means, strict=True))
         blank = np.full(len(names), np.nan)
         return [
@@ -84,18 +86,20 @@ class Results:
         ]
 
     def log(self) -> pd.DataFrame:
-        """All that has been made, by scenario and replication."""
+        """Return all that has been made, by scenario and replication."""
         if self._earlier is None:
             log = self._new_rows()[0]
         else:
             log = self._earlier.log.assign(**{SEED: seed_cell(self._streams.seed)})
             if self.outputs:
                 new, positions = self._new_rows()
-                self._doubt_other_columns(log, new)
+                self._note_other_columns(log, new)
                 if self._earlier.seems_cut:
-                    self._doubts.add(
-                        "Rows seem to have been cut from the runs in extend=, and the new runs are "
-                        "whole. Extend the uncut log, and cut the warm-up afterwards."
+                    self._notes.add(
+                        f"Rows seem to have been cut from the runs in {_EXTEND}, and the new runs "
+                        "are whole. Extend the uncut log, and cut the warm-up afterwards.",
+                        _EXTEND,
+                        kind="extended_cut_log",
                     )
                 log = joined([log, new])
                 positions = np.concatenate([self._earlier.positions, positions])
@@ -116,35 +120,38 @@ class Results:
         order = self._positions()
         places = sorted(self.outputs, key=lambda place: (order[place[0]], place[1]))
         outputs = [self.outputs[place] for place in places]
-        self._doubt_missing_names(outputs)
-        self._doubt_empty_runs(places)
+        self._note_missing_names(outputs)
+        self._note_empty_runs(places)
         records, owners = stacked(outputs)
         positions, replications = np.array([(order[k], r) for k, r in places], np.int64)[owners].T
         scenarios, seed = list(self.scenarios.values()), self._streams.seed
         log = labelled(records, scenarios, self._dtypes, positions, replications, seed)
         return log, positions
 
-    def _doubt_missing_names(self, outputs: Sequence[Output]) -> None:
+    def _note_missing_names(self, outputs: Sequence[Output]) -> None:
         kinds = {tuple(output) for output in outputs if isinstance(output, dict)}
         if len(kinds) > 1 and (odd := set().union(*kinds) - set.intersection(*map(set, kinds))):
-            self._doubts.add(
+            self._notes.add(
                 f"Only some replications returned {listed(sorted(odd))}, and the others have a "
-                "blank there. If that is meant, let the model return NaN."
+                "blank there. If that is meant, let the model return NaN.",
+                kind="uneven_outputs",
             )
 
-    def _doubt_empty_runs(self, places: Sequence[tuple[int, int]]) -> None:
+    def _note_empty_runs(self, places: Sequence[tuple[int, int]]) -> None:
         if empty := [place for place in places if not len(self.outputs[place])]:
             key, replication = empty[0]
-            self._doubts.add(
+            self._notes.add(
                 f"The model returned no rows in {counted(len(empty), 'replication')}, first in "
                 f"replication {replication} of {self.scenarios[key].spelt()}. The log has no trace "
-                "of those, which biases counts and totals. To keep one, return a row of NaN."
+                "of those, which biases counts and totals. To keep one, return a row of NaN.",
+                kind="empty_replications",
             )
 
-    def _doubt_other_columns(self, earlier: pd.DataFrame, new: pd.DataFrame) -> None:
+    def _note_other_columns(self, earlier: pd.DataFrame, new: pd.DataFrame) -> None:
         ends = {*layout_of(earlier).end_column, *layout_of(new).end_column}
         if odd := ({*earlier.columns} ^ {*new.columns}) - ends:
-            self._doubts.add(
+            self._notes.add(
                 f"{listed(sorted(map(str, odd)))} is in only the earlier or only the new "
-                "replications, and blank in the others. Check that the model is the same."
+                "replications, and blank in the others. Check that the model is the same.",
+                kind="extended_other_columns",
             )

@@ -13,7 +13,8 @@ import xarray as xr
 
 from .._data import dtypes
 from .._data.layout import unused_name
-from .._errors import Notes, check_count, counted, listed
+from .._errors import Notes, check_count, counted, listed, option
+from .._stats.ragged import Array
 from .checkpoint import Folder
 from .execution import Model, check_is_callable
 from .experiment import Experiment, Options
@@ -100,14 +101,20 @@ def run(
     if not (tasks or scope.earlier):
         raise ValueError("replications= asks for none at all. Give a scenario 1 or more.")
     if tasks and all(experiment.results.has(task.place) for task in tasks):
+        more = option("run", replications=...)
         experiment.notes.add(
-            "Nothing was run: the log has those replications already. replications= counts them "
-            "too, so raise it to the total that you want."
+            f"Nothing was run: the log has those replications already. {more} counts them too, so "
+            "raise it to the total that you want.",
+            more,
+            kind="nothing_run",
         )
     with experiment.running():
         experiment.complete(tasks)
     log = experiment.log()
-    experiment.report("They are in the log, and the same call with extend=log runs the rest.")
+    resume = option("run", extend=...).spelt("extend=log")
+    experiment.report(
+        f"They are in the log, and the same call with {resume} runs the rest.", resume
+    )
     return log
 
 
@@ -135,7 +142,7 @@ def demanded(scope: Scope, replications: Any, notes: Notes) -> list[Task]:
 
 
 def _from_table(scope: Scope, table: pd.DataFrame, notes: Notes) -> list[Task]:
-    """What ``plan``, ``allocate`` or ``best`` asks for: the most, of a scenario's rows."""
+    """Return what ``plan``, ``allocate`` or ``best`` asks for: the most, of a scenario's rows."""
     known = {s.key: s for s in (*(scope.earlier.scenarios if scope.earlier else ()), *scope.rows)}
     sizes = _sizes(table, is_extending=scope.earlier is not None)
     scenarios = scenarios_in(_keys(table, list(scope.dtypes)))
@@ -147,7 +154,8 @@ def _from_table(scope: Scope, table: pd.DataFrame, notes: Notes) -> list[Task]:
     if blank := [s.spelt() for s, size in zip(scenarios, sizes, strict=True) if np.isnan(size)]:
         notes.add(
             f"The table gives no number of replications in {counted(len(blank), 'row')} "
-            f"({'; '.join(blank[:3])}), so those add none. Its status column says why."
+            f"({'; '.join(blank[:3])}), so those add none. Its status column says why.",
+            kind="blank_replications",
         )
     most: Counter[int] = Counter()
     for scenario, size in zip(scenarios, np.nan_to_num(sizes), strict=True):
@@ -165,7 +173,7 @@ def _check_total(counts: Counter[int]) -> None:
         )
 
 
-def _sizes(table: pd.DataFrame, *, is_extending: bool) -> Any:
+def _sizes(table: pd.DataFrame, *, is_extending: bool) -> Array:
     found = [name for name in (_EXTRA if is_extending else ("needed",)) if name in table.columns]
     if not found and not is_extending and any(name in table.columns for name in _EXTRA):
         raise ValueError("The table asks for extra replications: add extend=log, with its log.")
@@ -186,7 +194,7 @@ def _sizes(table: pd.DataFrame, *, is_extending: bool) -> Any:
 
 
 def _keys(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """The factors' columns. One that shares a name with a result has gained an underscore."""
+    """Return the factors' columns. One named like a result has gained an underscore."""
     renamed = {name: unused_name(name, {name}, {*names}) for name in names}
     sources = {name: new if new in table.columns else name for name, new in renamed.items()}
     if missing := [name for name, source in sources.items() if source not in table.columns]:

@@ -12,7 +12,15 @@ import pandas as pd
 from .._analysis.ci import estimate
 from .._analysis.warmup import warmup
 from .._data.runs import Runs
-from .._errors import Notes, check_choice, check_count, check_probability, counted, is_number
+from .._errors import (
+    Notes,
+    check_choice,
+    check_count,
+    check_probability,
+    counted,
+    is_number,
+    option,
+)
 from .._roles.inference import in_memory_adapter, to_runs
 from .._stats import stopping
 from .._stats.intervals import Intervals, Status, student
@@ -29,6 +37,7 @@ from .scenarios import REPLICATION, Design, Scenario, Task
 from .streams import Seed
 
 _MOST_SHOWN = 3
+_ABSOLUTE = option("run_until", half_width=...)
 _PILOT_ROWS = 500
 _TELLING_VALUES = 10
 """So many distinct values do not recur in the same order by chance."""
@@ -113,8 +122,12 @@ def run_until(
         with experiment.running():
             _replicate(experiment, scope, precision, least, budget, balanced=balanced)
     log = experiment.log()
-    way_on = "" if lengthens else ", and the same call with extend=log goes on"
-    experiment.report(f"The log holds them, but may lack the precision{way_on}.")
+    kept = "The log holds them, but may lack the precision"
+    if lengthens:
+        experiment.report(f"{kept}.")
+    else:
+        resume = option("run_until", extend=...).spelt("extend=log")
+        experiment.report(f"{kept}, and the same call with {resume} goes on.", resume)
     return log
 
 
@@ -202,17 +215,21 @@ def _doubt(
 ) -> None:
     """Name the scenarios that fall short, and those that stopped because nothing varied."""
     unmet = [(scenario, intervals) for scenario, look, intervals in found if not look.is_met]
+    shown = unmet[:_MOST_SHOWN]
     lines = [
         f"  {name!r} at {scenario.spelt()}: {_shortfall(each, precision)}."
-        for scenario, intervals in unmet[:_MOST_SHOWN]
+        for scenario, intervals in shown
         for name, each in zip(experiment.job.required, intervals, strict=True)
     ]
     if unmet:
+        more = option("run_until", max_replications=...).spelt("max_replications")
         heading = (
             f"{cause} before the precision was reached in {len(unmet):,} of "
-            f"{counted(len(found), 'scenario')}. Raise max_replications, or ask for less."
+            f"{counted(len(found), 'scenario')}. Raise {more}, or ask for less."
         )
-        experiment.notes.add("\n".join([heading, *lines]))
+        is_near_zero = any(_is_near_zero(e, precision) for _, all_ in shown for e in all_)
+        calls = [more, _ABSOLUTE] if is_near_zero else [more]
+        experiment.notes.add("\n".join([heading, *lines]), *calls, kind="precision_not_reached")
     constant = [
         f"{name!r} at {scenario.spelt()}"
         for scenario, look, intervals in found
@@ -222,8 +239,15 @@ def _doubt(
     if constant:
         experiment.notes.add(
             f"No variation in {'; '.join(constant[:_MOST_SHOWN])}, so the half-width of zero says "
-            "little. Check that the model draws from its rng, and that no event is too rare to see."
+            "little. Check that the model draws from its rng, and that no event is too rare to "
+            "see.",
+            kind="no_variation",
         )
+
+
+def _is_near_zero(found: Intervals, precision: Precision) -> bool:
+    holds_zero = found.status[0] == Status.OK and found.lower[0] <= 0 <= found.upper[0]
+    return bool(precision.half_width is None and holds_zero)
 
 
 def _shortfall(found: Intervals, precision: Precision) -> str:
@@ -233,15 +257,15 @@ def _shortfall(found: Intervals, precision: Precision) -> str:
     text = f"{found.estimate[0]:.4g} ± {found.half_width[0]:.3g}, against ± {target:.3g}"
     if status != Status.OK:
         return f"{text}, with status {status.name.lower()}"
-    if precision.half_width is None and found.lower[0] <= 0 <= found.upper[0]:
-        return f"{text}; relative precision is undefined near zero, so give half_width="
+    if _is_near_zero(found, precision):
+        return f"{text}; relative precision is undefined near zero, so give {_ABSOLUTE}"
     factor = (found.half_width[0] / target) ** 2
     return f"{text}, which takes about {factor:.2g} times the work" if factor > 1 else text
 
 
 @dataclass(frozen=True)
 class Lengthening(Job):
-    """A generator cannot leave its process, so the whole procedure runs in the worker."""
+    """A job that lengthens one run. It decides in the worker, as a generator cannot leave it."""
 
     precision: Precision
     most_pieces: int
@@ -284,7 +308,7 @@ class Lengthening(Job):
             raise WrongOutput("the model yielded nothing. It must yield its output in pieces.")
 
     def _shaped(self, piece: Any) -> Any:
-        """A piece may also be columns of values, or just the values of the one response."""
+        """Return a piece as an output; it may also be columns, or the one response's values."""
         if is_number(piece) or (isinstance(piece, np.ndarray) and piece.ndim == 1):
             piece = {self.required[0]: piece}
         elif isinstance(piece, list) and piece:
@@ -297,7 +321,7 @@ class Lengthening(Job):
 
 
 def _check_continues(first: Output, piece: Output) -> None:
-    """Sorting by a clock that starts again in each piece would scramble the run."""
+    """Raise if the clock starts again, since sorting by it would scramble the run."""
     if isinstance(first, dict) or isinstance(piece, dict) or first.empty or piece.empty:
         return
     name = time_of(first)
@@ -309,7 +333,7 @@ def _check_continues(first: Output, piece: Output) -> None:
 
 
 def _check_is_new(first: Output, piece: Output, names: tuple[str, ...]) -> None:
-    """Records that are yielded again would pass for further evidence."""
+    """Raise if records are yielded again, since they would pass for further evidence."""
     if isinstance(first, dict) or isinstance(piece, dict) or len(piece) <= len(first):
         return
     earlier = first[list(names)]
@@ -322,7 +346,7 @@ def _check_is_new(first: Output, piece: Output, names: tuple[str, ...]) -> None:
 
 
 def _one_run(pieces: list[Output]) -> pd.DataFrame:
-    """The last piece knows how far the run has come, so its layout counts."""
+    """Return the pieces as one frame, with the layout of the last, which knows the run's end."""
     frames = [piece for piece in pieces if isinstance(piece, pd.DataFrame)]
     if not frames:
         return pd.DataFrame(pieces)
@@ -335,7 +359,7 @@ def _one_run(pieces: list[Output]) -> pd.DataFrame:
 def look_at_run(
     run: pd.DataFrame, names: tuple[str, ...], precision: Precision, notes: Notes
 ) -> tuple[Look, list[Intervals]]:
-    """The verdict on ``warmup(names).ci(names)``, and each response's interval."""
+    """Return the verdict on ``warmup(names).ci(names)``, and each response's interval."""
     layout = replace(layout_of(run), scenario=(), factors=(), replication=(REPLICATION,))
     runs = _read(with_layout(run.assign(**{REPLICATION: 0}), layout), names, notes)
     if not runs.terminating:

@@ -33,12 +33,12 @@ class Scenario(NamedTuple):
 
     @classmethod
     def of(cls, factors: dict[str, Any]) -> Scenario:
-        """Checkpoints store the key and streams depend on it, so it must never change."""
+        """Return the scenario with its key, on which checkpoints and streams depend."""
         text = json.dumps(label(factors), sort_keys=True, separators=(",", ":"))
         return cls(int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]), factors)
 
     def spelt(self, most: int | None = 8) -> str:
-        """``servers=2, load=0.5``, for messages."""
+        """Return ``servers=2, load=0.5``, for messages."""
         pairs = [f"{name}={spelt(value)}" for name, value in self.factors.items()]
         return listed(pairs, most or len(pairs), quote=False) or "the only scenario"
 
@@ -53,7 +53,7 @@ class Task(NamedTuple):
 
 
 def label(value: Any) -> Any:
-    """JSON that stands for a value, and is the same in every process."""
+    """Return JSON that stands for a value, and is the same in every process."""
     if isinstance(value, enum.Enum):
         return {"object": spelt(value)}
     if value is None or isinstance(value, bool | int | str):
@@ -74,7 +74,7 @@ def label(value: Any) -> Any:
 
 
 def spelt(value: Any) -> str:
-    """As close to the code for a value as can be told."""
+    """Return text that is as close to the code for a value as can be told."""
     if isinstance(value, enum.Enum):
         return f"{type(value).__name__}.{value.name}"
     if inspect.isroutine(value) or inspect.isclass(value):
@@ -85,7 +85,7 @@ def spelt(value: Any) -> str:
 
 
 def design_frame(design: Any) -> pd.DataFrame:
-    """Any accepted form of design as a frame with a column for each factor."""
+    """Return any accepted form of design as a frame with a column for each factor."""
     if design is None or isinstance(design, Mapping):
         frame = _from_mapping(design or {})
     elif isinstance(design, pd.Series):
@@ -150,7 +150,7 @@ def _from_rows(rows: Sequence[Mapping[Any, Any]]) -> pd.DataFrame:
 
 
 def scenarios_in(frame: pd.DataFrame) -> list[Scenario]:
-    """One for each row."""
+    """Return a scenario for each row."""
     cells = {name: cells_of(frame[name]) for name in frame.columns}
     for name, values in cells.items():
         check_distinguishable(name, values)

@@ -10,7 +10,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import Notes, check_choice, check_count, check_probability, counted, listed
+from .._errors import (
+    Notes,
+    check_choice,
+    check_count,
+    check_probability,
+    counted,
+    listed,
+    option,
+)
 from .._stats import screening, two_level
 from .._stats.ragged import Array
 from .._stats.screening import Effect, EffectTest
@@ -199,19 +207,27 @@ def _doubt(table: pd.DataFrame, notes: Notes, budget: int | None) -> None:
         notes.add(
             f"{counted(is_blank.sum(), 'factor')} ({listed(table['factor'][is_blank], 4)}) could "
             "not be tested, and so count as important: at some setting the response is nearly "
-            "always blank, or the model fails. It must give a number at every mix of the values."
+            "always blank, or the model fails. It must give a number at every mix of the values.",
+            kind="factors_untested",
         )
     if len(undecided) and budget:
+        more, wider = (option("screen", **{n: ...}).spelt(n) for n in ("max_replications", "delta"))
         notes.add(
             f"The budget of {budget:,} replications ran out with "
             f"{counted(len(undecided), 'factor')} undecided ({listed(undecided, 4)}), so the "
-            "estimate alone judged them. Raise max_replications or delta, or lower the noise."
+            f"estimate alone judged them. Raise {more} or {wider}, or lower the noise.",
+            more,
+            wider,
+            kind="factors_undecided",
         )
     if len(fallen):
+        alone = option("screen", unknown_signs=fallen.tolist()).spelt("unknown_signs=")
         notes.add(
             f"The response falls from the first value to the second of {listed(fallen, 4)}. That "
             "can cancel the rise of other factors, and hide them. Swap those values, or name the "
-            "factors in unknown_signs=, and screen again."
+            f"factors in {alone}, and screen again.",
+            alone,
+            kind="factors_reversed",
         )
 
 
@@ -332,6 +348,6 @@ class Screening:
 
 
 def in_groups_of(size: int | None, factors: Group) -> list[Group]:
-    """Neighbours together. The default size makes the two stages equal if two groups matter."""
+    """Return groups of neighbours. By default the two stages are equal if two groups matter."""
     size = size or max(1, math.ceil(math.sqrt(len(factors) / 2)))
     return [factors[start : start + size] for start in range(0, len(factors), size)]

@@ -26,13 +26,13 @@ class Streams:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def spelt(self, scenario_key: int, replication: int) -> str:
-        """The code that makes the same generator."""
+        """Return the code that makes the same generator."""
         key = self.spawn_key(scenario_key, replication)
         return f"np.random.default_rng(np.random.SeedSequence({self.seed}, spawn_key={key}))"
 
 
 def root_seed(seed: Any) -> int:
-    """One whole number that stands for the user's seed, or a fresh one."""
+    """Return one whole number that stands for the user's seed, or a fresh one."""
     if seed is None:
         return secrets.randbits(_DRAWN_BITS)
     if isinstance(seed, np.random.Generator | np.random.SeedSequence):

@@ -10,6 +10,8 @@ from .moments import moments, present
 from .ragged import Array
 
 _GROWTH = 1.5
+_MIDPOINT = 0.75
+"""An undecided effect matters above this share of ``delta``."""
 _ROUNDING = 1e-9
 
 
@@ -41,7 +43,7 @@ class EffectTest:
         return sizes
 
     def judge(self, differences: Array) -> Effect:
-        """From an estimate of the effect in each replication, which may be NaN."""
+        """Return the verdict on an effect from its estimate in each replication, or NaN there."""
         sample = moments(*present(differences, np.array([0, len(differences)])))
         found = student(sample).at(1 - 2 * self.risk / len(self.sizes))
         estimate, arm, n = float(found.estimate[0]), float(found.half_width[0]), int(found.n[0])
@@ -50,11 +52,11 @@ class EffectTest:
             return Effect(estimate, arm, n, matters=False, is_decided=True)
         if n >= self.least and size - arm > self.delta / 2:
             return Effect(estimate, arm, n, matters=True, is_decided=True)
-        return Effect(estimate, arm, n, matters=size > 0.75 * self.delta, is_decided=False)
+        return Effect(estimate, arm, n, matters=size > _MIDPOINT * self.delta, is_decided=False)
 
 
 def likely_rises(signs: Array, responses: Array) -> Array:
-    """Each factor's rise from fewer settings than factors, given that none is negative.
+    """Return each factor's rise from fewer settings than factors, given that none is negative.
 
     With few that are not zero, that constraint alone singles them out.
     """

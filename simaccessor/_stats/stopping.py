@@ -24,7 +24,11 @@ _REACH = 4.0
 """A final size is at most this many times the size that chose it."""
 _UNSETTLED = 1.5 * _REACH
 """The factor for a run whose variance cannot be trusted yet: no final size follows from it."""
+_OVERSHOOT = 1.3
+"""A step toward a distant size aims this far into the reach of it, so that one step is enough."""
 _LEAST_DOF = 12
+_SETTLED_DOF = 60
+"""The final sample's t quantile is planned for at least this many degrees of freedom."""
 _MARGIN = 1.5
 """In standard errors of the estimated variance."""
 _SKEW_WEIGHT, _MOST_FOR_SKEW = 1.7, 7.0
@@ -57,14 +61,14 @@ class Stage:
     is_final: bool = False
 
     def following(self, look: Look, budget: int) -> "Stage | None":
-        """The next size to look at, or ``None`` to stop."""
+        """Return the next size to look at, or ``None`` to stop."""
         if (self.is_final and look.is_met) or self.size >= budget:
             return None
         is_near = look.factor <= _REACH
         if is_near:
             growth = max(look.factor, _RETRY if self.is_final else CONFIRMATION)
         else:
-            growth = min(max(1.3 * look.factor / _REACH, CONFIRMATION), _REACH)
+            growth = min(max(_OVERSHOOT * look.factor / _REACH, CONFIRMATION), _REACH)
         return Stage(min(math.ceil(self.size * growth), budget), is_near or self.is_final)
 
 
@@ -73,15 +77,15 @@ def pilot_size(least: int) -> int:
 
 
 def _safe_factor(half_width: Array, target: Array, dof: Array, level: float, error: Array) -> Array:
-    """The growth that reaches the target, if the variance has this relative standard error."""
-    settled = half_width * t_quantile(level, np.maximum(dof, 60)) / t_quantile(level, dof)
+    """Return the growth that reaches the target, given the variance's relative error."""
+    settled = half_width * t_quantile(level, np.maximum(dof, _SETTLED_DOF)) / t_quantile(level, dof)
     with np.errstate(over="ignore"):
         factor = ragged.divide(settled, target) ** 2 * (1 + _MARGIN * error)
     return np.where(np.isnan(factor), np.inf, factor)
 
 
 def look_within_run(intervals: Sequence[Intervals], precision: Precision) -> Look:
-    """From each response's interval in one long run."""
+    """Return the work that remains, from each response's interval in one long run."""
     is_met, factor = True, 0.0
     for found in intervals:
         target, is_ok = precision.target(found.estimate), found.status[0] == Status.OK
@@ -93,7 +97,7 @@ def look_within_run(intervals: Sequence[Intervals], precision: Precision) -> Loo
 
 
 def look_at_means(means: Array, precision: Precision, least: int) -> Look:
-    """``means`` has a row for each replication and a column for each response, and may hold NaN."""
+    """Return the work that remains, from ``means[replication, response]``, which may hold NaN."""
     sample = moments(*present(means.T.ravel(), np.arange(means.shape[1] + 1) * len(means)))
     found, counts = student(sample).at(precision.level), sample.counts
     target = precision.target(found.estimate)

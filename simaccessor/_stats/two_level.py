@@ -6,22 +6,22 @@ from .ragged import Array
 
 
 def full(factors: int) -> Array:
-    """Every combination; the last column changes fastest."""
+    """Return every combination; the last column changes fastest."""
     return 2.0 * (np.arange(2**factors)[:, None] >> np.arange(factors)[::-1] & 1) - 1
 
 
 def mirrored(signs: Array) -> Array:
-    """With each row's mirror image, two-factor interactions cancel in every main effect."""
+    """Return the rows and their mirror images, which free main effects from interactions."""
     return np.vstack([signs, -signs])
 
 
 def resolution_four(factors: int) -> Array:
-    """Orthogonal columns of a Hadamard matrix, mirrored."""
+    """Return orthogonal columns of a Hadamard matrix, mirrored."""
     from scipy.linalg import hadamard
 
     return mirrored(hadamard(1 << (factors - 1).bit_length())[:, :factors])
 
 
 def balanced(rng: np.random.Generator, size: int, levels: int = 2) -> Array:
-    """Level numbers in random order, each as often as the others, give or take one."""
+    """Return level numbers in random order, each as often as the others, give or take one."""
     return rng.permutation(np.resize(rng.permutation(levels), size))
