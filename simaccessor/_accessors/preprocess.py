@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from .._analysis import autocorrelation, batch_means, describe, per_run, warmup
+from .._analysis import autocorrelation, batch_means, describe, layout, per_run, warmup
 from .._dask.dispatch import adapter_of, is_lazy
 from .._errors import reporting_notes
 from .base import Columns, Log, Verbs
@@ -84,8 +84,7 @@ class LogVerbs(Verbs[Log]):
         }
         if is_lazy(self._log):
             return _lazily().layout(self._log, roles)
-        table = adapter_of(self._log)
-        return table.with_layout(table.stored_layout().amended(table.names, **roles))
+        return layout.declare(adapter_of(self._log), roles)
 
     def describe(self) -> pd.Series:
         """How the log is read: the roles, the columns left out and why, and the counts.

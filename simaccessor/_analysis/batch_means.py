@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.layout import Name, unused_name
 from .._data.runs import AnyRuns
-from .._errors import check_count
+from .._errors import call, check_count, invalid
 from .._stats import batching, ragged
 from .._stats.ragged import Array
 from .._stats.trace import AnyTrace
@@ -22,8 +22,9 @@ def check(batches: int | None, size: Any) -> None:
 
 def batch_means(runs: AnyRuns, *, batches: int | None, size: Any) -> Any:
     if runs.has_one_row_each and runs.count > 1:
-        raise ValueError(
-            "Each run has one row, so there is nothing to batch. Call sim.ci() as it is."
+        fix = call("ci")
+        raise invalid(
+            f"Each run has one row, so there is nothing to batch. Call {fix} as it is.", fix
         )
     traces = {name: runs.trace(name) for name in runs.selected}
     if size is not None:
@@ -52,9 +53,12 @@ def _length(runs: AnyRuns, traces: dict[Name, AnyTrace], size: Any) -> float:
     if not states:
         return check_count("size", size, 1, "of rows")
     if len(states) < len(traces):
-        raise ValueError(
-            f"size= counts rows for a tally and time for a state, and this call has both. Use "
-            f"batches=, or batch them apart, as in sim.batch_means({states!r}, size={size!r})."
+        apart = call("batch_means", responses=states, size=size)
+        apart = apart.spelt(f"sim.batch_means({states!r}, size={size!r})")
+        raise invalid(
+            "size= counts rows for a tally and time for a state, and this call has both. Use "
+            f"batches=, or batch them apart, as in {apart}.",
+            apart,
         )
     return runs.clock.positive_span("size", size)
 
@@ -81,5 +85,7 @@ def _report_unbatched(
         if len(too_short):
             runs.notes.add(
                 f"{name!r} has no batch means in {runs.mention(too_short)}: too short for these "
-                "batches. Ask for fewer or smaller batches."
+                "batches. Ask for fewer or smaller batches.",
+                kind="too_short_to_batch",
+                subject=name,
             )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._data.layout import Name, Names
 from .._data.runs import AnyRuns, Runs
-from .._errors import check_choice, is_number
+from .._errors import call, check_choice, invalid, is_number
 from .._roles import checks
 from .._stats.ragged import Array
 from .._stats.summaries import SUMMARIES
@@ -21,9 +21,8 @@ Statistic = str | Callable[[pd.Series], Any]
 def check(stat: Statistic, names: Names) -> None:
     if not callable(stat):
         if stat in names and stat not in SUMMARIES:
-            raise ValueError(
-                f"The first argument is the statistic. Use per_run(responses={stat!r})."
-            )
+            fix = call("per_run", responses=stat).spelt(f"per_run(responses={stat!r})")
+            raise invalid(f"The first argument is the statistic. Use {fix}.", fix)
         check_choice("stat", stat, SUMMARIES)
 
 

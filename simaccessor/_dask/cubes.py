@@ -15,7 +15,7 @@ from .._data.clock import clock_of
 from .._data.cube import CubeAdapter
 from .._data.cutting import cut_log
 from .._data.layout import Layout, Names
-from .._errors import LayoutError, Notes
+from .._errors import LayoutError, Notes, option
 from .._stats.ragged import Array
 from .adapter import LazyAdapter
 from .partitions import CubeChunks
@@ -102,9 +102,11 @@ def _cut_block(block: xr.Dataset, plan: _Cut, number: int) -> xr.Dataset:
         return block
     result = cut_log(plan.roles.read(Rows(block), Notes()), plan.times[number], plan.layout)
     if result.sizes != block.sizes:
+        fix = option("warmup", at=...)
         raise LayoutError(
             "The states would need new times to carry over this cut, and a lazy cube cannot grow. "
-            "Cut at one time for all runs with at=, or call .compute() first."
+            f"Cut at one time for all runs with {fix}, or call .compute() first.",
+            fix,
         )
     return result
 

@@ -16,7 +16,7 @@ from .._data.adapter import Tidy
 from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, unused_name
 from .._data.runs import Runs
-from .._errors import LayoutError, Notes
+from .._errors import LayoutError, Notes, call
 from .._stats.ragged import Array
 from .adapter import LazyAdapter
 from .gathering import joined
@@ -102,9 +102,11 @@ def _cut_partition(partition: Any, plan: _Cut, partition_info: dict[str, Any]) -
         return table.with_layout(plan.layout)
     runs = plan.roles.read(Rows(partition), Notes())
     if number >= len(plan.times) or runs.count != len(plan.times[number]):
+        again = call("warmup")
         raise LayoutError(
-            "The log's partitions changed after its cuts were found. Call sim.warmup() again, on "
-            "the log's .persist() if it is drawn anew each time."
+            f"The log's partitions changed after its cuts were found. Call {again} again, on "
+            "the log's .persist() if it is drawn anew each time.",
+            again,
         )
     keep = cutting.kept_rows(runs, plan.times[number])
     kept = table.cut(keep, None, (), plan.layout)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from .._analysis import batch_means as batching
 from .._analysis import per_run as summing
 from .._analysis import warmup as cuts
+from .._analysis.layout import declare
 from .._data.cube import CubeAdapter
 from .._data.layout import Layout, Names, as_names
 from .._data.runs import AnyRuns
@@ -23,7 +24,7 @@ from .runs import LazyRuns
 def layout(log: Any, roles: dict[str, Any]) -> Any:
     table = LazyAdapter(log)
     if table.is_cube:
-        return table.with_layout(table.stored_layout().amended(table.names, **roles))
+        return declare(table.like, roles)
     from . import frames
 
     return frames.with_roles(table, roles)

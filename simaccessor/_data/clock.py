@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import LayoutError, is_number
+from .._errors import Call, LayoutError, call, given, invalid, is_number, option
 from .._stats.ragged import Array
 from . import dtypes
 
@@ -37,12 +37,12 @@ class Clock:
 
     def span(self, argument: str, value: Any) -> float:
         if not (is_number(value) and math.isfinite(value)):
-            raise ValueError(f"{argument}={value!r} must be a finite number, as the clock's are.")
+            raise _refusal(argument, value, "must be a finite number, as the clock's are.")
         return float(value)
 
     def positive_span(self, argument: str, value: Any) -> float:
         if (span := self.span(argument, value)) <= 0:
-            raise ValueError(f"{argument}={value!r} must be a positive length of time.")
+            raise _refusal(argument, value, "must be a positive length of time.")
         return span
 
     def moments(self, ticks: Array) -> pd.Series:
@@ -82,7 +82,7 @@ class CalendarClock(Clock):
         if date.tz is None:
             date = date.tz_localize(self.origin.tz)
         elif self.origin.tz is None:
-            raise ValueError(f"{argument}={value!r} has a time zone and the clock has none.")
+            raise _refusal(argument, value, "has a time zone and the clock has none.")
         return np.full(len(origins), (date - self.origin) / self.tick)
 
     def span(self, argument: str, value: Any) -> float:
@@ -91,9 +91,13 @@ class CalendarClock(Clock):
                 return duration / self.tick
         except ValueError:
             pass
-        raise ValueError(
-            f"{argument}={value!r} does not fit a clock whose values are like {self.origin!r}. "
-            f"Give a duration, such as {argument}=pd.Timedelta('2h')."
+        example = option("", **{argument: "2h"}).spelt(f"{argument}=pd.Timedelta('2h')")
+        raise _refusal(
+            argument,
+            value,
+            f"does not fit a clock whose values are like {self.origin!r}. Give a duration, such "
+            f"as {example}.",
+            example,
         )
 
     def moments(self, ticks: Array) -> pd.Series:
@@ -113,11 +117,18 @@ def clock_of(column: pd.Series) -> Clock:
         tick = np.timedelta64(1, "ns") if index.unit == "ns" else np.timedelta64(1, "us")
         return CalendarClock(index.min(), pd.Timedelta(tick))
     example = f", such as {known.iloc[0]!r}" if len(known) else ""
+    no_clock = call("layout", time=[])
     raise LayoutError(
         f"The time {column.name!r} holds {column.dtype} values{example}, which are no clock. "
         "Convert it with pd.to_numeric, pd.to_datetime or pd.to_timedelta, or use the row order "
-        "with sim.layout(time=[])."
+        f"with {no_clock}.",
+        no_clock,
     )
+
+
+def _refusal(argument: str, value: Any, reason: str, *calls: Call) -> ValueError:
+    wrong = given("", **{argument: value})
+    return invalid(f"{wrong} {reason}", wrong, *calls)
 
 
 def _as_index(column: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:

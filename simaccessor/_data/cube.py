@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import LayoutError, listed
-from .._roles import keys
+from .._errors import LayoutError, call, listed, option
 from .._stats.ragged import Array
 from . import dtypes
 from .adapter import UNNAMED, Carry, LogAdapter, Tidy
@@ -80,10 +79,15 @@ class CubeAdapter(LogAdapter):
             len(spare) == 1 and not layout.time and dtypes.is_numeric(self.cells(spare[0]))
         )
         if spare and not orders_rows and layout.scenario != ():
+            add = call("layout", scenario=[*(layout.scenario or ()), *spare])
+            as_runs, as_time = option("layout", replication=...), option("layout", time=...)
             raise LayoutError(
                 f"The dimension {listed(spare)} has no role, and would be pooled. Add it to the "
-                f"scenario with sim.layout(scenario={[*(layout.scenario or ()), *spare]!r}), name "
-                "it as replication= or time=, or select one of its values."
+                f"scenario with {add}, name it as {as_runs} or {as_time}, or select one of its "
+                "values.",
+                add,
+                as_runs,
+                as_time,
             )
 
     def varies_along_runs(self, name: Name) -> bool:
@@ -143,6 +147,12 @@ class CubeAdapter(LogAdapter):
         starts = np.arange(0, self.size, stride)
         heads = self.column(name) if stride == 1 else self.take(name, starts)
         return starts[np.concatenate([[True], dtypes.changes(heads)])]
+
+    def with_coordinates(self, names: Names) -> Self:
+        """Return the table with these variables as coordinates."""
+        table = copy.copy(self)
+        table.dataset = self.dataset.set_coords([n for n in names if n in self.dataset.data_vars])
+        return table
 
     def with_layout(self, layout: Layout) -> Any:
         return self.labelled(self.dataset, layout)
@@ -226,9 +236,6 @@ class CubeAdapter(LogAdapter):
     def labelled(self, dataset: xr.Dataset, layout: Layout) -> Any:
         # As coordinates, the roles travel with ds["queue"], and so does the layout.
         roles = [*layout.keys, *(layout.factors or ()), *layout.end_column]
-        if layout.states:
-            found = keys.named_keys(self, layout, ())
-            roles += [name for name in found.keys if name in dataset.variables]
         dataset = dataset.copy().set_coords([name for name in roles if name in dataset.data_vars])
         stored = {ATTRIBUTE: layout.to_json()}
         for name in dataset.data_vars:

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import LayoutError, is_number, listed
+from .._errors import LayoutError, call, given, is_number, listed
 
 ATTRIBUTE = "simaccessor"
 FORMAT_VERSION = 1
@@ -75,9 +75,11 @@ class Layout:
             if version <= FORMAT_VERSION:
                 return cls(**{role: _restored(role, value) for role, value in stored.items()})
         except (ValueError, TypeError, KeyError, AttributeError) as error:
+            declare = call("layout")
             raise LayoutError(
                 f"attrs[{ATTRIBUTE!r}] is not a stored layout: {text!r}. Remove it with "
-                f"`del log.attrs[{ATTRIBUTE!r}]`, then declare the roles with sim.layout()."
+                f"`del log.attrs[{ATTRIBUTE!r}]`, then declare the roles with {declare}.",
+                declare,
             ) from error
         raise LayoutError(
             f"This log's layout has format version {version}, and this release reads up to "
@@ -112,11 +114,12 @@ class Layout:
         gone = {role: names for role, names in gone.items() if names}
         if gone:
             what = " and ".join(f"{role} {listed(names)}" for role, names in gone.items())
-            call = ", ".join(f"{role}=..." for role in gone)
+            fix = call("layout", **dict.fromkeys(gone, ...))
             raise LayoutError(
                 f"The layout's {what} has gone; the columns are {listed(available, 12)}. Keep it "
-                f"when you select columns, or name its successor with sim.layout({call}); "
-                "[] says there is none."
+                f"when you select columns, or name its successor with {fix}; "
+                "[] says there is none.",
+                fix,
             )
         remaining: dict[str, Any] = {
             role: tuple(name for name in getattr(self, role) if name in available) or None
@@ -170,7 +173,8 @@ def require_columns(purpose: str, names: Iterable[Name], available: Collection[N
 def _parsed(role: str, value: Any, available: Collection[Name]) -> Any:
     if role in _FLAGS:
         if not isinstance(value, bool | np.bool_):
-            raise LayoutError(f"{role}={value!r} must be True or False.")
+            wrong = given("layout", **{role: value})
+            raise LayoutError(f"{wrong} must be True or False.", wrong)
         return bool(value)
     if role == "end":
         return _parsed_end(value, available)
@@ -195,8 +199,9 @@ def _parsed_end(value: Any, available: Collection[Name]) -> Any:
         return pd.Timestamp(value)
     if is_number(value) and math.isfinite(value):
         return float(value)
+    wrong = given("layout", end=value)
     raise LayoutError(
-        f"end={value!r} must be a finite time on the log's clock, or a column's name."
+        f"{wrong} must be a finite time on the log's clock, or a column's name.", wrong
     )
 
 
