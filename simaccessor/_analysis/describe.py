@@ -9,7 +9,7 @@ import pandas as pd
 from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._errors import LayoutError, Notes
+from .._errors import LayoutError, Notes, calls_of
 from .._roles import checks
 from .._roles.inference import to_runs
 from .._stats import ragged
@@ -30,7 +30,11 @@ def describe(table: LogAdapter, notes: Notes) -> pd.Series:
     except LayoutError as error:
         # Read as for a formula, a missing scenario is filled in; any other fault raises again.
         grouped = to_runs(table, notes, regressors=())
-        notes.add(f"{error} Until then the verbs raise; this shows the likely reading.")
+        notes.add(
+            f"{error} Until then the verbs raise; this shows the likely reading.",
+            *calls_of(error),
+            kind="likely_reading",
+        )
     runs = checks.resolve_rows(grouped, grouped.selected)
     layout, has_records = runs.layout, runs.lengths > 0
     rows_are_replications = runs is not grouped

@@ -17,9 +17,8 @@ from .._data.cube import CubeAdapter
 from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, as_names
 from .._data.runs import AnyRuns, Runs
-from .._errors import LayoutError, Notes
-from .._roles import keys
-from .._roles.inference import find_runs, in_memory_adapter, to_runs
+from .._errors import LayoutError, Notes, call
+from .._roles.inference import find_runs, guess_keys, in_memory_adapter, to_runs
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import gathering, partitions, pending
@@ -101,7 +100,7 @@ class LazyAdapter(SampleAdapter):
 
     def likely_keys(self, spoken_for: Names = ()) -> Layout:
         """The layout with the keys that the names suggest."""
-        return keys.named_keys(self, self.stored_layout().checked(self.names), spoken_for)
+        return guess_keys(self, spoken_for=spoken_for)
 
     def sample(self, count: int) -> pd.DataFrame:
         layout = self.likely_keys()
@@ -156,7 +155,8 @@ class LazyAdapter(SampleAdapter):
             if _key_roles(surveyed) == _key_roles(layout):
                 notes.extend(noted)
                 return self._located(replace(runs, notes=notes), parts, surveys, spanning, named)
-        raise LayoutError("The keys of this log are not clear. Declare them with sim.layout().")
+        fix = call("layout")
+        raise LayoutError(f"The keys of this log are not clear. Declare them with {fix}.", fix)
 
     def _partitions(self, layout: Layout, regressors: Names) -> list[Any]:
         if isinstance(self.like, CubeAdapter):

@@ -10,12 +10,11 @@ from dask.sizeof import sizeof
 
 from .._data.clock import Clock
 from .._data.frame import FrameAdapter
-from .._data.grouping import Grouping, group_numbers, group_rows
+from .._data.grouping import Grouping, group_numbers
 from .._data.layout import Layout, Names
 from .._data.runs import ColumnRoles, Runs
 from .._errors import Note, Notes
-from .._roles import checks, keys
-from .._roles.inference import in_memory_adapter
+from .._roles.inference import in_memory_adapter, review_runs
 from .._stats import ragged
 from .._stats.ragged import Array
 from .sampling import fragments
@@ -70,13 +69,8 @@ class Roles:
 
     def suspicions(self, rows: Rows, named: Names) -> list[Note]:
         """What only whole runs show: a key that was left out, or a state taken for a tally."""
-        runs, layout = self.read(rows, Notes()), self.layout
-        written = group_rows(runs.table, layout.scenario or (), layout.replication or ())
-        if layout.scenario is None:
-            keys.with_scenario(runs.table, layout, written, runs.ticks, named, None, runs.notes)
-        elif layout.scenario:
-            keys.doubt_missing_keys(runs.table, layout, written, runs.ticks, named, runs.notes)
-        checks.check_roles(runs)
+        runs = self.read(rows, Notes())
+        review_runs(runs, named)
         return list(runs.notes)
 
     def only(self, partition: Any, wanted: Array) -> Rows:

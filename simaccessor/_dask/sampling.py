@@ -12,10 +12,12 @@ from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names
-from .._roles.columns import LEAST_RISES, PROBED_ROWS
 from .._roles.inference import in_memory_adapter, read_clock, unplaced_rows
 from .._stats import ragged
 from .._stats.ragged import Array
+
+_OPENING_ROWS = 64
+_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def sample_partition(
     if grouping.offsets[-1]:
         restarts, outputs = _restarts(table, grouping, ticks, others)
         grouping = grouping if ticks is None else grouping.by_time(ticks)
-        places = [np.arange(min(PROBED_ROWS, grouping.offsets[1])), *_ends(grouping.offsets)]
+        places = [np.arange(min(_OPENING_ROWS, grouping.offsets[1])), *_ends(grouping.offsets)]
         places += [each for name in others for each in _witnesses(table, grouping, name)]
         telling += [restarts, grouping.rows(np.concatenate(places))]
     rows = np.unique(np.concatenate(telling))
@@ -103,7 +105,7 @@ def _witnesses(table: LogAdapter, grouping: Grouping, name: Name) -> list[Array]
         moves = [values[1:] > values[:-1], values[1:] < values[:-1]]
     else:
         moves = [dtypes.changes(column)]
-    before = np.concatenate([_first(each & together, LEAST_RISES) for each in moves])
+    before = np.concatenate([_first(each & together, _STEPS) for each in moves])
     return [_first(blank, 3), *(known[each] for each in (*_ends(offsets), before, before + 1))]
 
 

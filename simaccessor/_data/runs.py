@@ -220,17 +220,23 @@ class Runs(AnyRuns):
             ends = self.clock.moment("end", self.layout.end, np.full(self.count, np.nan))
             if np.isnan(ends).any():
                 # A cut or a filter moves a run's first record, and would move its end too.
+                end, fix = given("layout", end=self.layout.end), call("layout", end=...)
                 raise LayoutError(
-                    f"end={self.layout.end!r} is a duration, but the clock holds dates. Give a "
-                    "Timestamp, or a column with each run's end, in sim.layout(end=...)."
+                    f"{end} is a duration, but the clock holds dates. Give a "
+                    f"Timestamp, or a column with each run's end, in {fix}.",
+                    end,
+                    fix,
                 )
             return ends
         ticks = self.grouping.sorted(self.clock.ticks(self.table.column(self.layout.end_column[0])))
         declared = ragged.maxima(ticks, self.offsets)
         if (ragged.minima(ticks, self.offsets) < declared).any() or np.isinf(declared).any():
+            end, fix = given("layout", end=self.layout.end), call("layout", end=...)
             raise LayoutError(
-                f"end={self.layout.end!r} must hold one finite time in each run: when the run "
-                "ended. Name such a column, or give a value, with sim.layout(end=...)."
+                f"{end} must hold one finite time in each run: when the run "
+                f"ended. Name such a column, or give a value, with {fix}.",
+                end,
+                fix,
             )
         return np.where(np.isnan(declared), last, declared)
 
@@ -311,10 +317,13 @@ class Runs(AnyRuns):
         if not is_state or self.layout.summary or self.has_one_row_each:
             return Tally.of(values, offsets), known
         if self.ticks is None:
+            clock, tallies = call("layout", time=...), call("layout", states=[])
             raise LayoutError(
                 f"The state {name!r} is averaged over time, but the log has no time. Name the "
-                f"clock with sim.layout(time=...), from {listed(self.table.names, 12)}, or "
-                "average over rows with sim.layout(states=[])."
+                f"clock with {clock}, from {listed(self.table.names, 12)}, or "
+                f"average over rows with {tallies}.",
+                clock,
+                tallies,
             )
         times = self.time if known is None else self.time[known]
         begins = ragged.pick(times, offsets[:-1], np.diff(offsets) > 0)

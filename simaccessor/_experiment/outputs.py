@@ -14,8 +14,7 @@ import pandas as pd
 from .._data import dtypes
 from .._data.layout import ATTRIBUTE, Layout, Name, unused_name
 from .._errors import Notes, listed
-from .._roles import vocabulary
-from .._roles.inference import in_memory_adapter, to_runs
+from .._roles.inference import guess_time, in_memory_adapter, to_runs
 from .._stats.ragged import Array
 from .factors import column_of
 from .scenarios import REPLICATION, SEED, Scenario, label
@@ -131,7 +130,7 @@ def time_of(frame: pd.DataFrame) -> Name | None:
     """Return the clock that the frame declares, or that its name gives away."""
     declared = Layout.from_json(frame.attrs.get(ATTRIBUTE)).time
     if declared is None:
-        return vocabulary.find("time", vocabulary.TIME, frame.columns)
+        return guess_time(frame)
     return next(iter(declared), None)
 
 

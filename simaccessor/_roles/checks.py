@@ -7,27 +7,30 @@ import numpy as np
 import scipy
 
 from .._data import dtypes
+from .._data.grouping import group_rows
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
-from .._errors import listed
+from .._errors import call, given, listed
 from .._stats import autocorrelation
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import Trace
+from . import keys
 
 _PROBED_RECORDS = 2000
 _PROBED_ROWS = 100_000
 _LEAST_RECORDS = 10
 _STALE_GAPS = 50
 _SIGNIFICANCE = 0.001
+_LEAST_MOVES = 5
+_LEAST_SHARE_BY_ONE = 0.75
 
 
 def check_roles(runs: Runs) -> None:
     if runs.ticks is not None and runs.layout.summary is None:
         _undeclared_states(runs)
         _stale_end(runs)
-        if not runs.notes.messages:
-            _merged_runs(runs)
+        _merged_runs(runs)
 
 
 def _undeclared_states(runs: Runs) -> None:
@@ -41,28 +44,50 @@ def _undeclared_states(runs: Runs) -> None:
         if name not in declared and (_looks_like_state(runs, name) or _follows_state(runs, name))
     ]
     if suspects:
-        silencer = f"responses={list(runs.columns.responses)!r}" if states else "states=[]"
+        as_states = call("layout", states=[*(states or ()), *suspects])
+        as_tallies = (
+            call("layout", responses=list(runs.columns.responses))
+            if states
+            else call("layout", states=[])
+        )
         runs.notes.add(
             f"Averaged over rows, though moving like a state on an irregular clock: "
-            f"{listed(suspects)}. For the time average, use "
-            f"sim.layout(states={[*(states or ()), *suspects]!r}); for a tally, "
-            f"sim.layout({silencer})."
+            f"{listed(suspects)}. For the time average, use {as_states}; for a tally, "
+            f"{as_tallies}.",
+            as_states,
+            as_tallies,
+            kind="undeclared_state",
         )
+
+
+def are_whole(values: Array) -> bool:
+    """Return whether all the values are finite whole numbers."""
+    return bool(np.isfinite(values).all() and not (values % 1).any())
+
+
+def moves_like_state(values: Array, same_run: Array | None = None) -> bool:
+    """Return whether a series goes up and down by one, as a queue's length does.
+
+    ``same_run`` marks the neighbouring records of one run in a table, whose rows may repeat a
+    value because another column changed. Without it, each record is a change of this series.
+    """
+    values = values[:_PROBED_RECORDS]
+    if not are_whole(values):
+        return False
+    steps = np.diff(values) if same_run is None else np.diff(values)[same_run]
+    moves = steps if same_run is None else steps[steps != 0]
+    if len(moves) < _LEAST_MOVES or np.mean(np.abs(moves) == 1) < _LEAST_SHARE_BY_ONE:
+        return False
+    if same_run is None:
+        return bool((moves < 0).any())
+    # Every move of a yes-or-no tally is by one, but it repeats itself more often than a state.
+    return np.ptp(values) > 1 or len(moves) >= 0.7 * len(steps)
 
 
 def _looks_like_state(runs: Runs, name: Name) -> bool:
     values, rows = _opening(runs, name)
-    if not np.isfinite(values).all() or (values != np.round(values)).any():
-        return False
     same_run = np.diff(np.searchsorted(runs.offsets, rows, "right")) == 0
-    steps, gaps = np.abs(np.diff(values))[same_run], np.diff(runs.time[rows])[same_run]
-    moves = steps[steps > 0]
-    if len(moves) < 5 or np.mean(moves == 1) < 0.75:
-        return False
-    # Every move of a yes-or-no tally is by one, but it repeats itself more often than a state.
-    if np.ptp(values) == 1 and len(moves) < 0.7 * len(steps):
-        return False
-    return _is_irregular(gaps)
+    return moves_like_state(values, same_run) and _is_irregular(np.diff(runs.time[rows])[same_run])
 
 
 def _follows_state(runs: Runs, name: Name) -> bool:
@@ -109,10 +134,16 @@ def _stale_end(runs: Runs) -> None:
     tail, recorded = runs.ends - last, last - runs.begins
     is_stale = (tail > recorded / 4) & (tail * runs.lengths > _STALE_GAPS * recorded)
     if is_stale[runs.lengths > 0].all() and runs.lengths.max() >= _LEAST_RECORDS:
+        end = given("layout", end=runs.layout.end)
+        again, rests = call("layout", end=...), call("layout", terminating=True)
         runs.notes.add(
-            f"Every run falls silent long before end={runs.layout.end!r}, so its last state "
-            "weighs heavily. After filtering or rescaling the time, declare sim.layout(end=...) "
-            "again; if the runs do come to rest, use sim.layout(terminating=True)."
+            f"Every run falls silent long before {end}, so its last state weighs heavily. After "
+            f"filtering or rescaling the time, declare {again} again; if the runs do come to "
+            f"rest, use {rests}.",
+            end,
+            again,
+            rests,
+            kind="stale_end",
         )
 
 
@@ -126,12 +157,24 @@ def _merged_runs(runs: Runs) -> None:
     falls = -np.diff(as_written)
     falls = falls[falls > 0]
     overlap = 0 < len(falls) < len(rows) / _LEAST_RECORDS and as_written[-1] > as_written[0]
-    if overlap and falls.min() > 0.4 * np.ptp(as_written):
+    if overlap and falls.min() > 0.4 * np.ptp(as_written) and not _has_missing_key(runs):
+        fix = call("layout", replication=...)
         runs.notes.add(
             f"The clock starts again within one run{runs.where(0, ' at ')}, and the pieces were "
-            "merged in time order. If they are separate runs, label them and use "
-            "sim.layout(replication=...); if not, sort the log by time."
+            f"merged in time order. If they are separate runs, label them and use {fix}; if not, "
+            "sort the log by time.",
+            fix,
+            kind="clock_restarts",
         )
+
+
+def _has_missing_key(runs: Runs) -> bool:
+    """Return whether a column explains the restarts, which makes that column the fault."""
+    layout = runs.layout
+    if not layout.scenario:
+        return False
+    written = group_rows(runs.table, layout.scenario, layout.replication or ())
+    return bool(keys.missing_keys(runs.table, layout, written, runs.ticks, ()))
 
 
 def is_serially_correlated(trace: Trace) -> bool:
@@ -150,9 +193,14 @@ def resolve_rows(runs: AnyRuns, names: Iterable[Name], *derived: Trace) -> AnyRu
     runs = runs.in_memory()
     if not any(map(is_serially_correlated, chain(map(runs.trace, names), derived))):
         return runs.row_by_row()
+    clock, cut, label = call("layout", time=...), call("warmup"), call("layout", replication=...)
     runs.notes.add(
         "The rows are serially correlated, so they were read as one run, not as replications. "
-        "Name the clock with sim.layout(time=...) or start with sim.warmup(); if the rows are "
-        "replications, name them with sim.layout(replication=...)."
+        f"Name the clock with {clock} or start with {cut}; if the rows are replications, name "
+        f"them with {label}.",
+        clock,
+        cut,
+        label,
+        kind="rows_as_one_run",
     )
     return runs

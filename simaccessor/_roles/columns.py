@@ -10,13 +10,13 @@ from .._data.adapter import LogAdapter
 from .._data.grouping import Grouping
 from .._data.layout import Layout, Name, Names
 from .._data.runs import ColumnRoles
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, call, listed
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import vocabulary
 
-PROBED_ROWS = 64
-LEAST_RISES = 10
+_PROBED_ROWS = 64
+_LEAST_RISES = 10
 RUNNING_TOTAL = "clock or running total"
 
 
@@ -87,16 +87,17 @@ def per_scenario(table: LogAdapter, grouping: Grouping, name: Name) -> pd.Series
 
 def _probed_rows(grouping: Grouping, count: int) -> Array:
     """A few of the first ``count`` rows in order, which settle most questions about a column."""
-    return grouping.rows(np.linspace(0, count - 1, min(PROBED_ROWS, count)).astype(np.int64))
+    return grouping.rows(np.linspace(0, count - 1, min(_PROBED_ROWS, count)).astype(np.int64))
 
 
 def _check_constant(varying: list[Name], layout: Layout) -> None:
     if varying:
-        keys = [*(layout.scenario or ()), *varying]
+        fix = call("layout", scenario=[*(layout.scenario or ()), *varying])
         raise LayoutError(
             f"The factor {listed(varying)} varies within a scenario, but a factor has one value "
-            f"in each. If it separates configurations, use sim.layout(scenario={keys!r}); if it "
-            "is an output, leave it out of the factors and of a formula's right side."
+            f"in each. If it separates configurations, use {fix}; if it "
+            "is an output, leave it out of the factors and of a formula's right side.",
+            fix,
         )
 
 
@@ -146,7 +147,7 @@ def _never_falls(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
     if (steps(probe, np.array([0, len(probe)])) < 0).any():
         return False
     moves = steps(grouping.sorted(dtypes.as_floats(table.column(name))), grouping.offsets)
-    return bool((moves > 0).sum() >= LEAST_RISES and not (moves < 0).any())
+    return bool((moves > 0).sum() >= _LEAST_RISES and not (moves < 0).any())
 
 
 def _climbs(table: LogAdapter, grouping: Grouping, name: Name) -> bool:

@@ -1,7 +1,12 @@
-"""From the user's object to Runs: find the keys, group the rows, and refuse what is ambiguous."""
+"""The entry to role inference, for verbs, readers, ``run`` and Dask.
+
+``to_runs`` reads a log in full. The ``guess_`` functions answer one question each, by the same
+rules, for a table that is not yet a log. All names come from ``vocabulary``.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
@@ -17,10 +22,11 @@ from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names, as_names
 from .._data.runs import AnyRuns, Runs
-from .._errors import LayoutError, Notes, counted, listed
+from .._errors import LayoutError, Notes, call, counted, listed
 from .._stats.ragged import Array
 from . import checks, keys, vocabulary
 from .columns import RUNNING_TOTAL, classify_columns, per_scenario
+from .key_search import KeySearch
 
 _INTERVAL_COLUMNS = {"estimate", "lower", "upper", "half_width"}
 
@@ -61,10 +67,59 @@ def to_runs(
     return runs
 
 
+def guess_keys(table: LogAdapter, layout: Layout | None = None, spoken_for: Names = ()) -> Layout:
+    """Return the layout, by default the table's own, with the keys that its columns' names suggest.
+
+    The columns that are ``spoken_for`` have another role.
+    """
+    layout = table.stored_layout().checked(table.names) if layout is None else layout
+    return keys.named_keys(table, layout, spoken_for)
+
+
+def guess_time(run: pd.DataFrame) -> Name | None:
+    """Return the column that is the clock of one run's records, if any."""
+    return vocabulary.find("time", vocabulary.TIME, run.columns)
+
+
+def guess_scenario(table: LogAdapter, layout: Layout, names: Iterable[Name]) -> list[Name]:
+    """Return those of the columns that evidently separate configurations, beyond the keys."""
+    grouping = group_rows(table, layout.scenario or (), layout.replication or ())
+    candidates = [name for name in names if not vocabulary.is_identifier(name)]
+    return KeySearch(table, grouping, None).sift(candidates)[0]
+
+
+def guess_responses(table: LogAdapter, layout: Layout, certain: Names = ()) -> Names:
+    """Return the ``certain`` responses, and the other columns that are outputs under these keys."""
+    grouping = group_rows(table, layout.scenario or (), layout.replication or ())
+    if (ticks := read_clock(table, layout)[1]) is not None:
+        grouping = grouping.by_time(ticks)
+    only_keys = Layout(layout.scenario, layout.replication, layout.time, factors=())
+    return classify_columns(table, grouping, only_keys, certain, ()).responses
+
+
+def guess_outputs(table: LogAdapter, names: Iterable[Name]) -> list[Name]:
+    """Return those of the columns, whatever their type, that are neither keys nor settings."""
+    layout = guess_keys(table)
+    settings = (*layout.keys, *(layout.factors or ()), *layout.end_column)
+    outputs = [name for name in names if name in table.data_names and name not in settings]
+    if len(outputs) < 2:
+        return outputs
+    runs = to_runs(table, Notes(), outputs)
+    return [n for n in outputs if per_scenario(runs.table, runs.grouping, n) is None] or outputs
+
+
+def review_runs(runs: Runs, named: Names) -> None:
+    """Apply the rules that need whole runs, where ``find_runs`` saw only a sample of the rows."""
+    table, layout = runs.table, runs.layout
+    written = group_rows(table, layout.scenario or (), layout.replication or ())
+    _with_scenario(table, layout, written, runs.ticks, named, None, runs.notes)
+    checks.check_roles(runs)
+
+
 def find_runs(
     table: LogAdapter, notes: Notes, responses: Any, *, sequential: bool, regressors: Names | None
 ) -> Runs:
-    """The part of :func:`read_runs` for which a few telling rows of each run are enough."""
+    """Return the runs without the checks of whole runs. A sample of each run's rows is enough."""
     stored = table.stored_layout().checked(table.names)
     named = () if responses is None else as_names("responses", responses, table.names)
     _check_regressors(stored, regressors or ())
@@ -78,23 +133,19 @@ def find_runs(
         )
     clock, ticks = read_clock(table, layout)
 
-    if layout.scenario is None:
-        layout = keys.with_scenario(table, layout, grouping, ticks, named, regressors, notes)
-        if layout.scenario:
-            table = table.arranged(layout, named)
-            grouping = group_rows(table, layout.scenario, layout.replication or ())
-            clock, ticks = read_clock(table, layout)
-    elif layout.scenario and layout.summary is None:
-        keys.doubt_missing_keys(table, layout, grouping, ticks, named, notes)
+    known, layout = layout, _with_scenario(table, layout, grouping, ticks, named, regressors, notes)
+    if layout.scenario and known.scenario is None:
+        table = table.arranged(layout, named)
+        grouping = group_rows(table, layout.scenario, layout.replication or ())
+        clock, ticks = read_clock(table, layout)
     table.check_covered(layout)
 
     unplaced = unplaced_rows(table, layout, ticks)
     for rows in unplaced.values():
         grouping = grouping.without(rows)
     if not grouping.offsets[-1]:
-        raise LayoutError(
-            f"Every row has a blank {listed(unplaced)}. Name others with sim.layout()."
-        )
+        fix = call("layout")
+        raise LayoutError(f"Every row has a blank {listed(unplaced)}. Name others with {fix}.", fix)
     if ticks is not None and stored.time is None and _is_outcome(table, layout, grouping):
         layout, clock, ticks = replace(layout, time=()), Clock(), None
     if ticks is not None:
@@ -102,9 +153,11 @@ def find_runs(
     inventory = classify_columns(table, grouping, layout, named, regressors or ())
     if not inventory.responses:
         found = listed((f"{n!r} ({why})" for n, why in inventory.ignored.items()), quote=False)
+        fix = call("layout", responses=...)
         raise LayoutError(
             f"The log has no response: besides keys and factors there is {found or 'no column'}. "
-            "Name a numeric column in the call, or with sim.layout(responses=...)."
+            f"Name a numeric column in the call, or with {fix}.",
+            fix,
         )
     _check_placed(table, unplaced, named or inventory.responses)
 
@@ -113,6 +166,22 @@ def find_runs(
     return Runs(
         table, layout, grouping, inventory, named or inventory.responses, clock, notes, ticks
     )
+
+
+def _with_scenario(
+    table: LogAdapter,
+    layout: Layout,
+    written: Grouping,
+    ticks: Array | None,
+    named: Names,
+    regressors: Names | None,
+    notes: Notes,
+) -> Layout:
+    if layout.scenario is None:
+        return keys.with_scenario(table, layout, written, ticks, named, regressors, notes)
+    if layout.scenario and layout.summary is None:
+        keys.doubt_missing_keys(table, layout, written, ticks, named, notes)
+    return layout
 
 
 def _check_is_log(table: LogAdapter, layout: Layout, named: Names, *, wants_none: bool) -> None:
@@ -130,15 +199,19 @@ def _check_is_log(table: LogAdapter, layout: Layout, named: Names, *, wants_none
         )
     wide = [name for name in table.data_names if vocabulary.is_one_replication(name)]
     if len(wide) > 1 and not layout.responses and not {*named} - {*wide}:
+        fix = call("layout", responses=...)
         raise LayoutError(
             f"{listed(wide, 3)} look like a column per replication, but a log has a row for each. "
             "Reshape it with simaccessor.from_wide(log), which melts them into rows. If they are "
-            "responses, say so with sim.layout(responses=...)."
+            f"responses, say so with {fix}.",
+            fix,
         )
     if clash := [name for name in named if name in layout.keys]:
+        fix = call("layout", responses=clash)
         raise LayoutError(
             f"{listed(clash)} is a key of this log, so it cannot be a response. To make it one, "
-            f"use sim.layout(responses={clash!r})."
+            f"use {fix}.",
+            fix,
         )
 
 
@@ -164,7 +237,8 @@ def _doubt_sorted_responses(runs: Runs) -> None:
     if rising:
         runs.notes.add(
             f"Left out as running totals, since they never fall: {listed(rising)}. If the rows are "
-            "only sorted that way, restore their order, and name the responses."
+            "only sorted that way, restore their order, and name the responses.",
+            kind="running_total",
         )
 
 

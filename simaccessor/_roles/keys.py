@@ -9,7 +9,7 @@ from .._data.adapter import LogAdapter
 from .._data.clock import clock_of
 from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names
-from .._errors import LayoutError, Notes, listed
+from .._errors import LayoutError, Notes, call, listed, option
 from .._stats.ragged import Array
 from . import vocabulary
 from .key_search import KeySearch
@@ -106,11 +106,16 @@ def with_scenario(
     certain, possible = KeySearch(table, by_label, ticks).sift(_possible_keys(table, layout, named))
     if regressors is None:
         if keys := _sufficient(table, certain) or possible:
+            fix = call("layout", scenario=keys[0] if len(keys) == 1 else keys)
+            fix = fix.spelt(f"sim.layout(scenario={_as_argument(keys)})")
+            pool = call("layout", scenario=[])
             raise LayoutError(
                 f"The rows seem to fall into configurations by {listed(keys)}, and those must not "
-                f"be pooled. Use sim.layout(scenario={_as_argument(keys)}). A column that is the "
+                f"be pooled. Use {fix}. A column that is the "
                 "replication, the time or a response can be declared as that instead, and "
-                f"sim.layout(scenario=[]) insists on one scenario.{_reshaping(keys)}"
+                f"{pool} insists on one scenario.{_reshaping(keys)}",
+                fix,
+                pool,
             )
         return layout
     if layout.replication and ticks is not None:
@@ -123,16 +128,24 @@ def with_scenario(
             )
     clocks = [name for name in regressors if vocabulary.plain(name) in ("time", "step", "tick")]
     if clocks and _has_values(table, clocks[0], _MOST_TIMES_AS_LEVELS):
+        fix = call("layout", scenario=...)
         notes.add(
             f"The formula makes each {clocks[0]!r} a scenario of its own. If that is the runs' "
             "clock, the errors ignore their autocorrelation: leave it out. If it is a factor, "
-            "declare it with sim.layout(scenario=...)."
+            f"declare it with {fix}.",
+            fix,
+            kind="clock_as_factor",
+            subject=clocks[0],
         )
     keys = _sufficient(table, certain, regressors)
     if pooled := [name for name in possible if name not in keys]:
+        pool, split = call("layout", scenario=keys), call("layout", scenario=keys + pooled)
         notes.add(
             f"Rows that differ in {listed(pooled)} were pooled. Say whether that is right with "
-            f"sim.layout(scenario={keys!r}) or sim.layout(scenario={keys + pooled!r})."
+            f"{pool} or {split}.",
+            pool,
+            split,
+            kind="pooled",
         )
     return replace(layout, scenario=tuple(keys))
 
@@ -167,13 +180,26 @@ def doubt_missing_keys(
     named: Names,
     notes: Notes,
 ) -> None:
-    names = _possible_keys(table, layout, named)
-    if names and (keys := KeySearch(table, grouping, ticks).splitting_runs(names)):
+    if keys := missing_keys(table, layout, grouping, ticks, named):
+        split = call("layout", scenario=[*(layout.scenario or ()), *keys])
+        label, clock = option("layout", replication=...), option("layout", time=...)
         notes.add(
             f"Each value of {listed(keys)} seems to mark runs of its own, but they were pooled. "
-            f"Keep them apart with sim.layout(scenario={[*(layout.scenario or ()), *keys]!r}), or "
-            "declare the column as replication= or time=, or drop it."
+            f"Keep them apart with {split}, or declare the column as {label} or {clock}, or drop "
+            "it.",
+            split,
+            label,
+            clock,
+            kind="pooled",
         )
+
+
+def missing_keys(
+    table: LogAdapter, layout: Layout, grouping: Grouping, ticks: Array | None, named: Names
+) -> list[Name]:
+    """Return the columns under whose values a run starts again. ``grouping`` is as written."""
+    names = _possible_keys(table, layout, named)
+    return KeySearch(table, grouping, ticks).splitting_runs(names) if names else []
 
 
 def _as_argument(names: list[Name]) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from .._data.layout import Name
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, call, listed
 
 
 def _numbered(*stems: str) -> tuple[str, ...]:
@@ -14,7 +14,10 @@ def _numbered(*stems: str) -> tuple[str, ...]:
 
 # Earlier spellings take precedence. docs/layout.md lists them all.
 SCENARIO = (*_numbered("scenario"), "scenarioname")
-REPLICATION = _numbered("replication", "replicate", "rep", "repetition", "run", "trial")
+_RUN_WORDS = ("replication", "replicate", "rep", "repetition", "run", "trial")
+REPLICATION = _numbered(*_RUN_WORDS)
+RUN_WORD = f"(?:{'|'.join(sorted((*_RUN_WORDS, 'seed'), key=len, reverse=True))})"
+"""A pattern for the word before a run's number, as in ``rep3`` or ``seed_7.csv``."""
 POSSIBLE_REPLICATION = ("iteration", "seed", "randomseed", "rngseed")
 TIME = (
     *("time", "simtime", "simulationtime", "t", "clock", "now", "timestamp", "datetime"),
@@ -47,7 +50,7 @@ _ROW_LABELS = (
     *_numbered("patient"),
 )
 _MOMENTS = {"arrival", "arrive", "departure", "depart", "start", "begin", "end", "exit", "finish"}
-_COLUMN_PER_REPLICATION = re.compile(r"(rep|replication|replicate|repetition|run|trial|seed)\d+")
+_COLUMN_PER_REPLICATION = re.compile(rf"{RUN_WORD}\d+")
 
 
 def plain(name: Name) -> str:
@@ -63,9 +66,8 @@ def find(role: str, spellings: Sequence[str], names: Iterable[Name]) -> Name | N
     ranks = {name: spellings.index(plain(name)) for name in names if plain(name) in spellings}
     best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
     if len(best) > 1:
-        raise LayoutError(
-            f"{listed(best)} could each be the {role}. Choose with sim.layout({role}={best[0]!r})."
-        )
+        fix = call("layout", **{role: best[0]})
+        raise LayoutError(f"{listed(best)} could each be the {role}. Choose with {fix}.", fix)
     return best[0] if best else None
 
 
