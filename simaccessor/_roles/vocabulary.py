@@ -44,6 +44,32 @@ RESPONSE_NAMES = (
 EVENT_NAMES = ("event", "eventname", "activity", "action", "eventtype", "type", "status", "state")
 """An event log's column that says what happened."""
 
+VALUE_NAMES = ("value", "val", "result", "measurement")
+"""A long table's column of values."""
+DESCRIPTION_NAMES = ("unit", "units", "type", "kind", "category", "description", "label")
+"""A long table's columns that describe its responses."""
+_ENTITIES = ("entity", "customer", "patient", "job", "agent", "case", "order", "part")
+ENTITY_NAMES = (
+    *(noun + suffix for noun in _ENTITIES for suffix in ("id", "", "number", "name")),
+    *("id", "name", "who"),
+)
+"""An event log's column that says to whom it happened."""
+ARRIVAL_EVENTS = (
+    "arrival",
+    "arrive",
+    "arrives",
+    "arrived",
+    "enter",
+    "enters",
+    "entered",
+    "created",
+)
+DEPARTURE_EVENTS = (
+    *("depart", "departure", "departs", "departed", "exit", "exits", "leave", "leaves", "left"),
+    *("done", "finish", "finished", "completed", "discharge", "discharged"),
+)
+EVENT_TIME = (*TIME, "eventtime", "date")
+
 _ROW_LABELS = (
     *("id", "idnumber", "index", "idx", "i", "who"),
     *_numbered("row", "obs", "observation", "event", "entity", "agent", "customer", "job"),
