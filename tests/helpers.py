@@ -24,7 +24,8 @@ def shared(path):
 
 
 def case(name):
-    return json.loads(shared(f"cases/{name}.json").read_text())
+    """A published example's inputs and answers, with their source."""
+    return json.loads((ROOT / f"tests/fixtures/published/{name}.json").read_text())
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from .._analysis import best, compare, plan
-from .._errors import check_count, check_probability, is_number
+from .._errors import check_count, check_probability, given, invalid, is_number, option
 from .base import Columns, Log, Verbs
 
 
@@ -115,7 +115,8 @@ class DecisionVerbs(Verbs[Log]):
         """
         check_probability("level", level, 0.95)
         if level <= 0.5:
-            raise ValueError(f"level={level!r} must be above 0.5 to choose, such as level=0.95.")
+            wrong, fix = given("best", level=level), option("best", level=0.95)
+            raise invalid(f"{wrong} must be above 0.5 to choose, such as {fix}.", wrong, fix)
         _check_flag("minimize", minimize)
         _check_flag("equal_variances", equal_variances)
         if delta is not None:

@@ -107,7 +107,6 @@ class ReportVerbs(Verbs[Log]):
                 relative=relative,
                 level=level,
             )
-            for doubt in text.notes(done):
-                notes.add(doubt)
-            files.write(target, page.page(done, notes.messages, title))
+            notes.extend(text.notes(done))
+            files.write(target, page.page(done, [note.text for note in notes], title))
         return target

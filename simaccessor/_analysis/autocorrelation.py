@@ -79,7 +79,9 @@ def autocorrelation(runs: Runs, *, lags: int | None) -> Any:
         std_errors = standard_errors(correlations, series.counts)[scenarios, lag]
         if np.isnan(found).any():
             runs.notes.add(
-                f"{name!r} is constant in some scenario, so it has no correlations there."
+                f"{name!r} is constant in some scenario, so it has no correlations there.",
+                kind="no_correlations",
+                subject=name,
             )
         columns = {
             "scenario": scenarios,
@@ -128,7 +130,9 @@ def _spacing(runs: Runs, name: Name) -> Array:
     if (spans >= limits).any():
         runs.notes.add(
             f"The autocorrelation of {name!r} lasts an eighth of the run or more, so the samples "
-            "are not independent. Cut the warm-up first, or run longer."
+            "are not independent. Cut the warm-up first, or run longer.",
+            kind="thinned_still_correlated",
+            subject=name,
         )
     return np.minimum(spans + 1, limits) * series.steps
 
@@ -156,7 +160,9 @@ def _doubt_skipping(runs: Runs, name: Name, chosen: Array, spacing: Array) -> No
     if kept < (trace.counts / spacing).sum() / 2:
         runs.notes.add(
             f"{name!r} is blank in the rows that are kept, bar {kept:,} of its "
-            f"{counted(len(rows), 'value')}. Thin it on its own: log.dropna(subset=[{name!r}])."
+            f"{counted(len(rows), 'value')}. Thin it on its own: log.dropna(subset=[{name!r}]).",
+            kind="thinned_to_blanks",
+            subject=name,
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.runs import AnyRuns
-from .._errors import counted, listed
+from .._errors import advice, call, counted, given, invalid, listed, option
 from .._stats import comparisons
 from .._stats.comparisons import Comparisons
 from .._stats.intervals import Status
@@ -93,9 +93,12 @@ def _baseline(runs: AnyRuns, keys: pd.Series, against: Any) -> int:
     if matches.sum() == 1:
         return int(np.argmax(matches))
     problem = f"matches {matches.sum():,} scenarios" if matches.any() else "is not a scenario"
-    raise ValueError(
-        f"against={against!r} {problem}. The scenarios, by {listed(names)}, are "
-        f"{listed(keys.tolist())}. Name one, as in against={keys.tolist()[0]!r}."
+    wrong, fix = given("compare", against=against), option("compare", against=keys.tolist()[0])
+    raise invalid(
+        f"{wrong} {problem}. The scenarios, by {listed(names)}, are {listed(keys.tolist())}. "
+        f"Name one, as in {fix}.",
+        wrong,
+        fix,
     )
 
 
@@ -109,21 +112,31 @@ def _doubt_pairing(means: ScenarioMeans, found: Comparisons, describe: tables.Na
     runs, counts = means.runs, means.replications
     are_replicated = np.minimum(counts[found.first], counts[found.second]) > 1
     unpaired = are_replicated & ((found.shared > 0) | bool(runs.layout.crn)) & ~found.is_paired
+    shared, apart = call("layout", crn=True), call("layout", crn=False)
     if len(rows := np.flatnonzero(found.left_out)):
         runs.notes.add(
             f"Replications without a partner were left out of {counted(len(rows), 'difference')} "
             f"({tables.examples(rows, describe)}); the column left_out counts them. If the "
-            "scenarios share no random numbers, sim.layout(crn=False) uses them all."
+            f"scenarios share no random numbers, {apart} uses them all.",
+            apart,
+            kind="unpaired_left_out",
         )
     if len(rows := np.flatnonzero(unpaired)):
+        way_out = (
+            advice(
+                "The layout declares {}: give replications that share random numbers the same "
+                "label.",
+                given("layout", crn=True),
+            )
+            if runs.layout.crn
+            else advice(
+                "Say whether equal labels share random numbers, with {} or {}.", shared, apart
+            )
+        )
         runs.notes.add(
             f"Too few replications have a partner in {counted(len(rows), 'difference')} "
             f"({tables.examples(rows, describe)}), so all were used unpaired, by Welch's method. "
-            + (
-                "The layout declares crn=True: give replications that share random numbers the "
-                "same label."
-                if runs.layout.crn
-                else "Say whether equal labels share random numbers, with sim.layout(crn=True) or "
-                "sim.layout(crn=False)."
-            )
+            + way_out.text,
+            *way_out.calls,
+            kind="too_few_pairs",
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._data.clock import CalendarClock
 from .._data.runs import AnyRuns
+from .._errors import advice, option
 from .._stats import ragged, sample_size
 from .._stats.intervals import Status
 from .._stats.ragged import Array
@@ -51,8 +52,12 @@ def _plan(
         means.response,
         near_zero,
         "The interval for the mean contains zero",
-        "relative precision is undefined near zero. Ask for an absolute half_width=, or extend "
-        "the pilot",
+        advice(
+            "relative precision is undefined near zero. Ask for an absolute {}, or extend the "
+            "pilot",
+            option("plan", half_width=...),
+        ),
+        kind="mean_near_zero",
     )
     nearness = np.where(is_undefined, Status.INSUFFICIENT, near_zero * Status.SHORT)
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._data import dtypes
 from .._data.layout import Name, unused_name
 from .._data.runs import AnyRuns, Runs
-from .._errors import check_choice, listed
+from .._errors import advice, call, check_choice, listed, option
 from .._stats import ragged
 from .._stats.intervals import Status
 from .._stats.ragged import Array
@@ -20,15 +20,19 @@ from . import conditions, tables
 from .conditions import Condition
 from .tables import REMEDIES, IntervalRows, interval_table
 
+_WHEN, _CUT_FIRST = option("regenerative", when=...), call("warmup")
 _REMEDIES = REMEDIES | {
-    Status.SHORT: (
-        "too few independent cycles carry the variance; run longer, narrow a when= that is a "
-        "range, or use sim.warmup().sim.ci()"
+    Status.SHORT: advice(
+        "too few independent cycles carry the variance; run longer, narrow a {} that is a range, "
+        "or use {}.sim.ci()",
+        _WHEN,
+        _CUT_FIRST,
     ),
     Status.DRIFTING: "the runs stop regenerating; check that the system is stable",
-    Status.INSUFFICIENT: (
-        "fewer than two complete cycles; give a state that recurs with when=, or use "
-        "sim.warmup().sim.ci()"
+    Status.INSUFFICIENT: advice(
+        "fewer than two complete cycles; give a state that recurs with {}, or use {}.sim.ci()",
+        _WHEN,
+        _CUT_FIRST,
     ),
 }
 

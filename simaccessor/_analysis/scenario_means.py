@@ -11,7 +11,7 @@ import xarray as xr
 from .._data import dtypes
 from .._data.layout import Name
 from .._data.runs import AnyRuns
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, call, listed
 from .._stats import ragged
 from .._stats.comparisons import Alternatives
 from .._stats.intervals import Estimates
@@ -86,11 +86,13 @@ def only_response(runs: AnyRuns, verb: str) -> Name:
 
 def check_several_scenarios(runs: AnyRuns, verb: str) -> None:
     if len(runs.scenario_offsets) < 3:
+        fix = call("layout", scenario=...)
         raise LayoutError(
             f"{verb} needs at least two scenarios, and this log has one"
             f"{runs.where(0, ', ', replication=False)}. Name the columns that tell them apart "
-            "with sim.layout(scenario=...), or check any filter before this call. sim.ci() "
-            "estimates the mean of a single scenario."
+            f"with {fix}, or check any filter before this call. sim.ci() "
+            "estimates the mean of a single scenario.",
+            fix,
         )
 
 

@@ -158,7 +158,7 @@ def report_rows(
 
 
 def note_scenarios(
-    runs: AnyRuns, name: Name, applies: Array, problem: str, remedy: str | Advice, *, kind: str = ""
+    runs: AnyRuns, name: Name, applies: Array, problem: str, remedy: str | Advice, *, kind: str
 ) -> None:
     """Warn of a problem with one response in the marked scenarios."""
     if len(rows := np.flatnonzero(applies)):

@@ -157,6 +157,7 @@ def estimate_with_reduction(
             "A few weights dominate",
             "the interval may be much too narrow, and effective_n says how many values count. "
             "Draw more, or move the sampling distribution to where the response matters",
+            kind="weights_dominated",
         )
         tables.note_scenarios(
             runs,
@@ -165,6 +166,7 @@ def estimate_with_reduction(
             "The weights average well above 1",
             "likelihood ratios do not, and the estimate is not divided by the weights' sum. Give "
             "the original density over the one sampled from, not its inverse, counts or durations",
+            kind="weights_too_large",
         )
 
     efficiency = ragged.divide(crude_error, found.std_error) ** 2
@@ -174,6 +176,7 @@ def estimate_with_reduction(
         efficiency < 1 - 1e-9,
         "The variance reduction made things worse",
         f"variance_reduction is negative. {_advice(techniques)}",
+        kind="variance_increased",
     )
     gains = {"variance_reduction": 1 - ragged.divide(1.0, efficiency), "efficiency": efficiency}
     return Estimation(runs, plain.trace, found, "+".join(techniques.names), gains | extras)
@@ -200,7 +203,8 @@ def _complete(
     if len(lacking := np.unique(their_runs[~is_complete & ~np.isnan(units[0])])):
         runs.notes.add(
             f"Left out what has no value of the control {listed(techniques.controls)}, in "
-            f"{runs.mention(lacking)}."
+            f"{runs.mention(lacking)}.",
+            kind="control_missing",
         )
     return is_complete
 
@@ -292,7 +296,8 @@ def antithetic_partners(
     if len(single := np.setdiff1d(np.flatnonzero(is_known), np.append(first, second))):
         runs.notes.add(
             f"Left out {runs.mention(single)} without an antithetic partner. Replications count "
-            "in pairs, so each scenario needs an even number."
+            "in pairs, so each scenario needs an even number.",
+            kind="antithetic_unpaired",
         )
     return first, second, np.searchsorted(owners[first], np.arange(len(runs.scenario_offsets)))
 
@@ -377,6 +382,7 @@ def _doubt_controls(
             f"The control {control!r} is constant",
             "it was left out. A control is something random in each run, such as the mean of the "
             "service times drawn",
+            kind="control_constant",
         )
         score = ragged.divide(sample.mean - expected, sample.std_error)
         is_off = t_pvalue(score, sample.counts - 1) < _WRONG_MEAN_BELOW / len(score)
@@ -387,6 +393,7 @@ def _doubt_controls(
             f"The control {control!r} is far from its known mean",
             "a wrong mean biases the estimate. Check it; if it differs by scenario, give the name "
             "of a column that holds it",
+            kind="control_mean_off",
         )
     varying = np.sum([sample.sd > 0 for sample in controls.values()], axis=0)
     counts = next(iter(controls.values())).counts
@@ -396,4 +403,5 @@ def _doubt_controls(
         (rank < varying) & (counts > varying),
         "Some controls are determined by the others",
         "those add nothing, and were left out",
+        kind="controls_collinear",
     )

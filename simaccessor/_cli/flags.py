@@ -1,44 +1,45 @@
-"""The library's messages, naming the command line's options in place of Python's arguments."""
+"""The calls that a message names, spelt as the command line's options."""
 
-import ast
 import re
 import shlex
+from collections.abc import Iterable
+from typing import Any
 
 from .._data.layout import ROLES
+from .._errors import Call
 from .options import READING
 
-_NAMES = "|".join((*ROLES, *READING, "level", "relative", "against", "warmup", "at"))
-_TEXT = r"""'[^']*'|"[^"]*\""""
-_SEVERAL = rf"""[\[(](?:{_TEXT}|[\d., -])*[\])]"""
-# A bare number or word may be a scenario's label, as in "at level=2", so it needs a lead-in.
-_BARE = r"-?\d+(?:\.\d+)?(?:e[+-]\d+)?|True|False"
-_LEAD_IN = r"^|(?<=such as )|(?<=as in )|(?<=with )|(?<=after )|(?<=before )"
-_ARGUMENT = re.compile(
-    rf"(?<![\w-])({_NAMES})=({_TEXT}|{_SEVERAL}|\.\.\.|(?=[ .,]|$))"
-    rf"|(?:{_LEAD_IN})({_NAMES})=({_BARE})"
-    r"|(?<![\w-])(crn|terminating|dayfirst)=(True|False)"
-)
-_LAYOUT_CALL = re.compile(rf"sim\.layout\(((?:{_TEXT}|[^()])+)\)")
+_FLAGS = {name: name for name in (*ROLES, *READING, "level", "relative", "against", "warmup")}
+_FLAGS["at"] = "warmup"
+_WITHOUT_ARGUMENTS = {"warmup": "--warmup auto", "layout": "the roles in --help"}
 
 
-def as_flags(message: str) -> str:
-    """``sim.layout(time='t')`` becomes ``--time t``."""
-    message = _LAYOUT_CALL.sub(lambda call: call[1], message)
-    message = message.replace("sim.warmup()", "--warmup auto")
-    return _ARGUMENT.sub(_flag, message.replace("sim.layout()", "the roles in --help"))
+def as_flags(message: str, calls: Iterable[Call]) -> str:
+    """Return the message with its calls as options: ``--time t`` for ``sim.layout(time='t')``."""
+    spellings = {each.text: flags for each in calls if (flags := _flags(each))}
+    if not spellings:
+        return message
+    # A bare time= must not be found in a label such as time=noon, nor at= in format=.
+    places = (
+        re.escape(text) + r"(?![^\s.,;:)])" * text.endswith("=")
+        for text in sorted(spellings, key=len, reverse=True)
+    )
+    return re.sub(rf"(?<![\w-])(?:{'|'.join(places)})", lambda place: spellings[place[0]], message)
 
 
-def _flag(argument: re.Match[str]) -> str:
-    name, spelling = (part for part in argument.groups() if part is not None)
-    flag = "warmup" if name == "at" else name
-    if spelling in ("", "..."):
-        return f"--{flag}"
-    try:
-        value = ast.literal_eval(spelling)
-    except (ValueError, SyntaxError):
-        return argument[0]
+def _flags(named: Call) -> str | None:
+    if not named.arguments:
+        return _WITHOUT_ARGUMENTS.get(named.function)
+    if not named.arguments.keys() <= _FLAGS.keys():
+        return None
+    return " ".join(_flag(_FLAGS[name], value) for name, value in named.arguments.items())
+
+
+def _flag(name: str, value: Any) -> str:
+    if value is ...:
+        return f"--{name}"
     if isinstance(value, bool):
-        return f"--{flag}" if value else f"--no-{flag}"
+        return f"--{name}" if value else f"--no-{name}"
     if isinstance(value, list | tuple):
         value = ",".join(str(each).replace(",", "\\,") for each in value)
-    return f"--{flag} {shlex.quote(str(value))}"
+    return f"--{name} {shlex.quote(str(value))}"

@@ -10,13 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from .. import __version__, _formatting, _labels
+from .. import _formatting, _labels
 from .._data.layout import ROLES
+from .._errors import calls_of
 from .._io import read
 from .._report import files, markup, page, study
 from .._report.script import Script
 from .._report.text import doubts_of, several, warmup_summary
 from .._report.text import notes as study_notes
+from .._version import __version__
 from . import options
 from .flags import as_flags
 
@@ -49,7 +51,7 @@ def _explained(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. Name fewer --responses, or fewer files."
     if isinstance(error, ValueError | OSError | ImportError):
-        return as_flags(str(error))
+        return as_flags(str(error), calls_of(error))
     return f"{error!r}, which is a fault in simaccessor. python -X dev -m simaccessor shows where."
 
 
@@ -66,7 +68,7 @@ def _ci(given: argparse.Namespace) -> None:
         sys.stdout.write(text)
     if given.warmup is not False:
         _say("warm-up", [warmup_summary(means)])
-    _say("warning", map(as_flags, doubts_of(means)))
+    _say("warning", (as_flags(note.text, note.calls) for note in doubts_of(means)))
 
 
 def _report(given: argparse.Namespace) -> None:
@@ -81,7 +83,7 @@ def _report(given: argparse.Namespace) -> None:
         relative=given.relative,
         level=given.level,
     )
-    notes = [as_flags(doubt) for doubt in study_notes(done)]
+    notes = [as_flags(note.text, note.calls) for note in study_notes(done)]
     names = several(map(_short_name, given.logs), 2)
     files.write(target, page.page(done, notes, given.title or f"Report on {names}"))
     print(f"Wrote {target}")

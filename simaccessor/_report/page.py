@@ -16,6 +16,7 @@ from .._labels import Labels, spelt
 from .._plot import downsampling, series
 from .._plot import intervals as interval_plots
 from .._roles.inference import to_runs
+from .._version import __version__
 from . import markup
 from .markup import Html, picture, prose, tag
 from .study import Checked, Means, Study, is_out_of_reach
@@ -54,8 +55,6 @@ _METHODS = {
 
 
 def page(study: Study, notes: Sequence[str], title: str | None) -> str:
-    from .. import __version__
-
     title = "Simulation report" if title is None else str(title)
     parts = {
         "Findings": [_findings(study)],

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import datetime
-import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +14,11 @@ import pandas as pd
 from .. import _labels
 from .._dask.dispatch import adapter_of
 from .._data.layout import ROLES
-from .._errors import Notes, SimWarning
+from .._errors import Notes, capturing_notes
+from .._stats.intervals import Status
 
 _LINE = 88
-# A verb's summary of its statuses. The report words those itself, from the tables.
-_STATUS_SUMMARY = re.compile(r"^[\d,]+ of [\d,]+ .* are not ok:(\n  .*)*", re.MULTILINE)
+_STATUS_KINDS = {status.name.lower() for status in Status}
 
 
 @dataclass
@@ -74,16 +72,15 @@ class Script:
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Keep the doubts of the calls within, in place of their warnings."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SimWarning)
+        heard = Notes()
+        with capturing_notes(heard):
             yield
-        for each in caught:
-            if not issubclass(each.category, SimWarning):
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-                continue
-            for message in re.split(r"\n(?! )", _STATUS_SUMMARY.sub("", str(each.message))):
-                if message.strip():
-                    self.notes.add(" ".join(message.split()))
+        # The report words the statuses itself, from the tables.
+        self.notes.extend(
+            replace(note, text=" ".join(note.text.split()), heading="")
+            for note in heard
+            if note.kind not in _STATUS_KINDS
+        )
 
 
 class Responses(list[Any]):

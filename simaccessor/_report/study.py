@@ -15,7 +15,7 @@ from .. import _labels
 from .._dask.dispatch import adapter_of, is_lazy
 from .._data.adapter import UNNAMED
 from .._data.layout import as_names
-from .._errors import LayoutError, Notes, check_choice, check_probability
+from .._errors import LayoutError, Notes, check_choice, check_probability, invalid, option
 from .._labels import Labels
 from .._metamodel.lack_of_fit import LackOfFit
 from .._metamodel.model import Metamodel
@@ -187,10 +187,12 @@ def settle(
     if spared.all():
         return Settled(log, "log", "found", cuts)
     if spared.any() and is_out_of_reach(log, responses[0]):
-        raise ValueError(
+        fixed = option("report", warmup=...)
+        raise invalid(
             "Only some scenarios have a steady state, and cutting just those takes a log in "
             "memory. Call .compute() first, leave out the others (sim.warmup_table() names them), "
-            "or give warmup= a time."
+            f"or give {fixed} a time.",
+            fixed,
         )
     steady = script.call("steady", "log.sim.warmup", log, responses, **options)
     if spared.any():

@@ -1,13 +1,14 @@
 """What a study found and what to doubt in it, in plain words."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import _labels
-from .._errors import counted
+from .._analysis.tables import TERMINATING
+from .._errors import Note, Notes, counted
 from .._formatting import interval_text, interval_texts, number_text, percent
 from .._labels import spelt
 from .study import Checked, Means, Study
@@ -15,7 +16,7 @@ from .study import Checked, Means, Study
 Finding = tuple[str, str]
 """A subject, and the rest of its sentence."""
 
-_IF_TERMINATING = "If the runs have a natural start and end, say so: sim.layout(terminating=True)."
+_IF_TERMINATING = f"If the runs have a natural start and end, say so: {TERMINATING}."
 _LONG_WARMUP = 1 / 3
 _STATUSES = {
     "drifting": (
@@ -184,54 +185,64 @@ def model_summary(checked: Checked) -> str:
     return f"{text} Its clear effects, largest first: {several(sizes)}."
 
 
-def notes(study: Study) -> list[str]:
+def notes(study: Study) -> list[Note]:
     found = doubts_of(study.means)
     return found + [doubt for each in study.models for doubt in _model_doubts(each)]
 
 
-def doubts_of(means: Means) -> list[str]:
-    found, rows, cuts = list(means.script.notes.messages), means.intervals, means.settled.cuts
+def doubts_of(means: Means) -> list[Note]:
+    found, rows, cuts = Notes(), means.intervals, means.settled.cuts
+    found.extend(means.script.notes)
     if cuts is not None and means.settled.reason == "found":
         is_unsettled = cuts["status"].isin(["short", "drifting"])
         if (is_unsettled & (rows["status"] == "ok")).any():
             places = marked_places(means, is_unsettled)
-            found.append(
+            found.add(
                 f"No steady state is evident for {places}. Those intervals hold for runs like "
-                f"these, but perhaps not for the long run. {_IF_TERMINATING}"
+                f"these, but perhaps not for the long run. {_IF_TERMINATING}",
+                TERMINATING,
+                kind="no_steady_state",
             )
         if (most := means.dropped.max()) > _LONG_WARMUP:
-            found.append(
+            found.add(
                 f"The warm-up took as much as {most:.0%} of a scenario's rows. Runs so short "
-                "beside their warm-up may not have settled: check the plot, or run longer."
+                "beside their warm-up may not have settled: check the plot, or run longer.",
+                kind="long_warmup",
             )
     for status, meaning in _STATUSES.items():
         if (marked := rows["status"] == status).any():
             subject = share_of(marked, "interval") if len(rows) > 1 else "The interval is"
-            found.append(f"{subject} marked “{status}” ({marked_places(means, marked)}): {meaning}")
+            text = f"{subject} marked “{status}” ({marked_places(means, marked)}): {meaning}"
+            found.extend([Note(status, text, (TERMINATING,) * (status == "drifting"))])
     is_fixed = as_grid(means, rows["status"] == "constant").all(axis=1)
     if is_fixed.any():
         where = "" if is_fixed.all() else f" in {counted(is_fixed.sum(), 'scenario')}"
-        found.append(f"No response varied{where}. Check that each replication has its own seed.")
-    return found
+        text = f"No response varied{where}. Check that each replication has its own seed."
+        found.add(text, kind="no_variation")
+    return list(found)
 
 
-def _model_doubts(checked: Checked) -> Iterator[str]:
+def _model_doubts(checked: Checked) -> Notes:
     model, test, rows = checked.model, checked.lack_of_fit, checked.cross_validation
+    found = Notes()
     if isinstance(test, str):
-        yield f"The metamodel {model.formula} is unchecked. {test}"
+        found.add(f"The metamodel {model.formula} is unchecked. {test}", kind="metamodel_unchecked")
     elif test.pvalue < 1 - model.level:
-        yield (
+        found.add(
             f"The scenarios stray from the metamodel {model.formula} by more than their noise "
             f"(p {pvalue_text(test.pvalue)}), and its intervals do not allow for that. Add a "
-            "term, or transform the response."
+            "term, or transform the response.",
+            kind="lack_of_fit",
         )
     if not isinstance(rows, str) and rows["rejected"].any():
         labels = _labels.Labels.of(rows[_labels.before(rows, "observed")]).settings
-        yield (
+        found.add(
             f"Predicted from the others, {counted(rows['rejected'].sum(), 'scenario')} of "
             f"{len(rows):,} did not fit {model.formula}: "
-            f"{several(np.array(labels)[rows['rejected'].to_numpy()])}."
+            f"{several(np.array(labels)[rows['rejected'].to_numpy()])}.",
+            kind="cross_validation_rejects",
         )
+    return found
 
 
 def several(texts: Iterable[Any], most: int = 3) -> str:

@@ -15,6 +15,7 @@ import pytest
 import simaccessor
 from simaccessor._cli.flags import as_flags
 from simaccessor._cli.main import main
+from simaccessor._errors import call, option
 from tests.helpers import doubts_ignored, log_of, noise, shared
 from tests.pages import Page
 
@@ -132,17 +133,18 @@ def test_an_unforeseen_failure_is_one_line_too(command, monkeypatch, error, mess
 
 
 @pytest.mark.parametrize(
-    ("python", "shell"),
+    ("python", "named", "shell"),
     [
-        ("Use sim.layout(scenario=['a b', 'c,d']).", r"Use --scenario 'a b,c\,d'."),
-        ("Use sim.layout(states=[]) or sim.layout(end=...).", "Use --states '' or --end."),
-        ("sim.layout(crn=False) uses them all", "--no-crn uses them all"),
-        ("Cut earlier with at=, or not", "Cut earlier with --warmup, or not"),
-        ("'y' at scenario=2, level=3, time=noon", "'y' at scenario=2, level=3, time=noon"),
+        ("Use {}.", call("layout", scenario=["a b", "c,d"]), r"Use --scenario 'a b,c\,d'."),
+        ("Use {}.", call("layout", states=[], end=...), "Use --states '' --end."),
+        ("{} uses them all", call("layout", crn=False), "--no-crn uses them all"),
+        ("Give {}, or format=", option("warmup", at=...), "Give --warmup, or format="),
+        ("At time=noon: give {}", option("read", time=...), "At time=noon: give --time"),
+        ("Try {}", option("warmup", per="run"), "Try per='run'"),
     ],
 )
-def test_messages_name_options_and_leave_labels(python, shell):
-    assert as_flags(python) == shell
+def test_messages_name_options_and_leave_labels(python, named, shell):
+    assert as_flags(python.format(named), [named]) == shell
 
 
 @pytest.mark.parametrize("name", ["", "ci", "report"])
