@@ -2,7 +2,7 @@
 
 from .events import from_events
 from .origin import ReadError
-from .reading import read
-from .reshaping import from_long, from_wide
+from .read import read
+from .reshape import from_long, from_wide
 
 __all__ = ["ReadError", "from_events", "from_long", "from_wide", "read"]

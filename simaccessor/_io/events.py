@@ -14,11 +14,9 @@ from .._data.layout import Layout, Name, require_columns
 from .._errors import LayoutError, listed
 from .._roles import vocabulary
 from .._stats.ragged import Array
-from .names import as_list
-from .origin import Origin, Request, reporting_remarks
-from .part import Part, additions
-from .reshaping import column_for, own_table
-from .settling import settled
+from .origin import Origin, Request, as_list, reporting_remarks
+from .part import Part, additions, settled
+from .reshape import column_for, own_table
 
 STAY, COUNT = "time_in_system", "number_in_system"
 

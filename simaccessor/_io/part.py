@@ -1,20 +1,22 @@
-"""What a reader returns."""
+"""What a reader returns, and the log that it becomes: the format's roles, then the caller's."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from .._data import dtypes
+from .._data.clock import clock_of
 from .._data.frame import FrameAdapter
 from .._data.grouping import group_rows
-from .._data.layout import Layout, Name, Names
-from .._errors import listed
+from .._data.layout import ATTRIBUTE, Layout, Name, Names, require_columns
+from .._errors import LayoutError, listed
 from .._roles import keys, vocabulary
+from .._roles.columns import classify_columns, per_scenario
 from .._roles.key_search import KeySearch
-from .origin import Origin
+from .origin import Origin, Remarks, Request, matching, respelt
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +89,123 @@ def require_numbers(table: pd.DataFrame, names: Collection[Name], origin: Origin
                 f"{name!r} should hold numbers, but holds {example or 'nothing'}. Correct the "
                 "file, or read it as it is with format='table'."
             )
+
+
+_NAMING_ROLES = ("scenario", "replication", "time", "responses", "factors", "states")
+
+
+def settled(part: Part, request: Request, remarks: Remarks) -> pd.DataFrame:
+    """The frame with its layout. It must be the reader's own, since it is not copied."""
+    frame = with_callers_spelling(part.frame, request)
+    if frame is not part.frame:
+        part = renamed(part, frame)
+    frame.index = pd.RangeIndex(len(frame))
+    layout, roles = part.layout, dict(request.roles)
+    for role in ("responses", "states"):
+        if request.declares(role):
+            roles[role] = _expanded(role, request, part)
+    if part.parameters:
+        varying = [name for name in part.parameters if _varies(frame[name])]
+        layout = replace(layout, scenario=(*varying, *(layout.scenario or ())))
+    if request.declares("responses") and layout.states:
+        # A state counts as a response.
+        layout = replace(layout, states=tuple(n for n in layout.states if n in roles["responses"]))
+    implied, layout = layout.scenario or (), layout.amended(list(frame.columns), **roles)
+    if request.names("scenario"):
+        _doubt_pooling(
+            frame, layout, [n for n in implied if n not in request.names(*roles)], remarks
+        )
+    if part.reporters and not request.declares("responses"):
+        layout = replace(layout, responses=_responses(frame, layout, part.reporters) or None)
+    if part.seed is not None and layout.crn is None:
+        layout = replace(layout, crn=_shares_seeds(frame, layout, part.seed))
+    frame.attrs = {**frame.attrs, ATTRIBUTE: layout.to_json()}
+    return frame
+
+
+def with_callers_spelling(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    names = request.names(*_NAMING_ROLES, "end")
+    return respelt(frame, [name for name in names if isinstance(name, str)])
+
+
+def renamed(part: Part, frame: pd.DataFrame) -> Part:
+    """The part with a frame whose columns are its own under other names."""
+    new: dict[Name, Name] = dict(zip(part.frame.columns, frame.columns, strict=True))
+
+    def each(names: Names) -> Names:
+        return tuple(new.get(name, name) for name in names)
+
+    roles = {r: each(names) for r in _NAMING_ROLES if (names := getattr(part.layout, r))}
+    end = part.layout.end
+    layout = replace(part.layout, end=new.get(end, end) if isinstance(end, str) else end, **roles)  # type: ignore[arg-type]
+    return replace(
+        part,
+        frame=frame,
+        layout=layout,
+        parameters=each(part.parameters),
+        reporters=each(part.reporters),
+    )
+
+
+def _expanded(role: str, request: Request, part: Part) -> list[Name]:
+    """The columns that the caller's names and patterns stand for."""
+    frame, keys = part.frame, {*part.layout.keys, *part.layout.end_column, *part.parameters}
+    keys |= {*request.names("scenario", "replication", "time", "factors"), part.seed or ""}
+    outputs = [n for n in frame.columns if n not in keys and dtypes.is_numeric(frame[n])]
+    names: list[Name] = []
+    for pattern in request.names(role):
+        found = [pattern] if pattern in list(frame.columns) else matching(pattern, outputs)
+        if not found and isinstance(pattern, str) and {"*", "?"} & {*pattern}:
+            raise LayoutError(
+                f"Nothing fits {role}={pattern!r}. Choose from "
+                f"{listed([*outputs, *part.unread], 20)}."
+            )
+        if not found:
+            require_columns(role, [pattern], [*outputs, *part.unread])
+        names += found or [pattern]
+    return names
+
+
+def _doubt_pooling(
+    frame: pd.DataFrame, layout: Layout, omitted: list[Name], remarks: Remarks
+) -> None:
+    """The caller's scenario replaces the format's, and may lack a key such as the node."""
+    keys, table = layout.scenario or (), FrameAdapter(frame)
+    if not omitted:
+        return
+    scenarios = group_rows(table, keys, ())
+    if pooled := [name for name in omitted if per_scenario(table, scenarios, name) is None]:
+        remarks.add(
+            "pooled",
+            f"Rows that differ in {listed(pooled)} were pooled. Keep them apart with "
+            f"scenario={[*keys, *pooled]!r}.",
+        )
+
+
+def _varies(column: pd.Series) -> bool:
+    return dtypes.sorted_codes(column)[1] > 1
+
+
+def _responses(frame: pd.DataFrame, layout: Layout, reporters: Names) -> Names:
+    """The certain responses, and the reporters that any log would offer."""
+    taken = {*layout.keys, *layout.end_column, *(layout.factors or ())}
+    certain = layout.responses or ()
+    open_to_doubt = [name for name in reporters if name not in taken and name not in certain]
+    table = FrameAdapter(frame[[*layout.keys, *certain, *open_to_doubt]])
+    grouping = group_rows(table, layout.scenario or (), layout.replication or ())
+    for time in layout.time or ():
+        grouping = grouping.by_time(clock_of(frame[time]).ticks(frame[time]))
+    keys = Layout(layout.scenario, layout.replication, layout.time, factors=())
+    return classify_columns(table, grouping, keys, certain, ()).responses
+
+
+def _shares_seeds(frame: pd.DataFrame, layout: Layout, seed: Name) -> bool | None:
+    """Whether each replication has one seed in every scenario; unknown with one scenario."""
+    if not (layout.scenario and layout.replication) or seed not in frame.columns:
+        return None
+    grouping = group_rows(FrameAdapter(frame), layout.scenario, layout.replication)
+    runs = frame[[*dict.fromkeys([*layout.replication, seed])]].iloc[grouping.first_rows]
+    labels = runs.iloc[:, 0]
+    if labels.is_unique or frame[seed].hasnans:
+        return None
+    return len(runs.drop_duplicates()) == labels.nunique()

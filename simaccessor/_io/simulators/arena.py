@@ -7,10 +7,9 @@ import pandas as pd
 from ..._data.layout import Layout
 from ..._roles.vocabulary import is_one_replication
 from ..file import File
-from ..names import has_columns, respelt
-from ..origin import Origin
+from ..origin import Origin, has_columns, respelt
 from ..part import Part, require_numbers
-from ..sources import without_suffix
+from ..paths import without_suffix
 from ..tables.tidying import column_names
 
 NAME, TYPE = "Statistic Name", "Statistic Type"

@@ -3,8 +3,7 @@
 import pandas as pd
 
 from ..._data.layout import Layout
-from ..names import has_columns, respelt
-from ..origin import Origin
+from ..origin import Origin, has_columns, respelt
 from ..part import Part, additions, require_numbers
 
 _TELLING = ("id_number", "node", "arrival_date", "waiting_time", "service_time")

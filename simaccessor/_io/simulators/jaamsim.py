@@ -11,9 +11,8 @@ from ..._errors import listed
 from ..file import File
 from ..origin import NoLogError
 from ..part import Part
-from ..tables import numerals
-from ..tables.dialect import split_rows
-from ..tables.header import extent
+from ..tables import literals
+from ..tables.dialect import extent, split_rows
 from ..tables.tidying import column_names, tidied
 
 SCENARIO, REPLICATION = "Scenario", "Replication"
@@ -139,7 +138,7 @@ def _averages(runs: list[_Row], last: _Row) -> bool:
     cells = np.array(
         [_bare(row.cells[: extent(last.cells)]) for row in (*runs, last)], dtype=object
     )
-    values = numerals.parsed(cells.ravel(), ".").reshape(cells.shape)
+    values = literals.parse_numbers(cells.ravel(), ".").reshape(cells.shape)
     values = values[:, np.isfinite(values).all(axis=0)]
     is_varied = (values[:-1] != values[0]).any()
     with np.errstate(over="ignore"):
@@ -149,7 +148,7 @@ def _averages(runs: list[_Row], last: _Row) -> bool:
 def _bare(cells: list[str]) -> list[str]:
     """Numbers without a unit that they share, as in ``12.5[min]``."""
     matches = [_WITH_UNIT.fullmatch(cell) for cell in cells]
-    found = [match if match and numerals.is_number(match[1]) else None for match in matches]
+    found = [match if match and literals.is_number(match[1]) else None for match in matches]
     if len({match[2] for match in found if match}) != 1:
         return cells
     return [match[1] if match else cell for match, cell in zip(found, cells, strict=True)]

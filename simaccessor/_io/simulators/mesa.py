@@ -5,8 +5,7 @@ import pandas as pd
 from ..._data import dtypes
 from ..._data.layout import Name
 from ..._errors import listed
-from ..names import has_columns, respelt
-from ..origin import Origin
+from ..origin import Origin, has_columns, respelt
 from ..part import Part, require_numbers
 from .stepped import is_seed, sweep
 

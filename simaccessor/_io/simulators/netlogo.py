@@ -12,8 +12,7 @@ from ..file import LONGEST_SERIES_LINE, File
 from ..origin import NoLogError
 from ..part import Part, require_numbers
 from ..tables import delimited
-from ..tables.dialect import Dialect, split_rows, with_mark
-from ..tables.header import extent
+from ..tables.dialect import Dialect, extent, split_rows, with_mark
 from ..tables.tidying import column_names, tidied
 from .stepped import is_seed, sweep
 

@@ -5,8 +5,7 @@ import pandas as pd
 from ..._data import dtypes
 from ..._data.layout import Layout
 from ..._errors import listed
-from ..names import has_columns, respelt
-from ..origin import Origin
+from ..origin import Origin, has_columns, respelt
 from ..part import Part, additions
 from .counts import are_whole, moves_by_one
 

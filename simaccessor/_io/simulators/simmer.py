@@ -4,8 +4,7 @@ import pandas as pd
 
 from ..._data import dtypes
 from ..._data.layout import Layout, unused_name
-from ..names import has_columns, respelt
-from ..origin import Origin
+from ..origin import Origin, has_columns, respelt
 from ..part import Part, additions, require_numbers
 
 _TIMES = ("start_time", "end_time", "activity_time")

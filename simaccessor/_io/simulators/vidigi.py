@@ -6,8 +6,7 @@ import pandas as pd
 
 from ..._data.layout import unused_name
 from ..events import COUNT, STAY, Events, Span
-from ..names import has_columns, respelt
-from ..origin import Origin
+from ..origin import Origin, has_columns, respelt
 from ..part import Part, require_numbers
 
 _ENTITIES = ("entity_id", "patient")

@@ -14,7 +14,7 @@ from ..._data.layout import Name
 from ..._roles import vocabulary
 from ..._stats.ragged import Array
 from ..origin import Origin
-from . import dates, numerals
+from . import literals
 
 _PROBED_CELLS = 200
 _WITH_UNIT = re.compile(r"([$€£]?) ?([+-]?[\d.,]{1,40})(%| [^\d\s]{1,12}|)")
@@ -61,7 +61,7 @@ def _names_each_row(column: pd.Series) -> bool:
     """Whether it is a long column of names such as ``job17``, which are too many to visit."""
     texts = probe(column) if len(column) > 100 * _PROBED_CELLS else []
     is_varied = len(set(texts)) > _PROBED_CELLS / 2
-    return is_varied and all(text[:1].isalpha() and not dates.is_date(text) for text in texts)
+    return is_varied and all(text[:1].isalpha() and not literals.is_date(text) for text in texts)
 
 
 class _Cells:
@@ -72,7 +72,7 @@ class _Cells:
         self._as_written = pd.Series(column.unique()).dropna().to_numpy(dtype=object)
         self.count = len(self._as_written)
         self.distinct = np.fromiter(map(_trimmed, self._as_written), object, self.count)
-        self.filled = np.array([cell not in numerals.BLANKS for cell in self.distinct], dtype=bool)
+        self.filled = np.array([cell not in literals.BLANKS for cell in self.distinct], dtype=bool)
 
     @cached_property
     def codes(self) -> Array:
@@ -107,20 +107,22 @@ def _spelt(cell: object) -> str:
 
 
 def _truths(cells: _Cells) -> Typed | None:
-    if not all(str(cell).lower() in numerals.TRUTHS for cell in cells.distinct[cells.filled]):
+    if not all(str(cell).lower() in literals.TRUTHS for cell in cells.distinct[cells.filled]):
         return None
-    truths = [numerals.TRUTHS.get(str(cell).lower()) for cell in cells.distinct]
+    truths = [literals.TRUTHS.get(str(cell).lower()) for cell in cells.distinct]
     values = cells.spread(pd.array(truths, dtype="boolean"))
     return Typed(values if values.hasnans else values.astype(bool))
 
 
 def _dates(cells: _Cells, origin: Origin, *, is_label: bool) -> Typed | None:
     opening = cells.distinct[cells.filled][:_PROBED_CELLS]
-    if is_label or 2 * sum(dates.is_date(str(cell)) for cell in opening) <= len(opening):
+    if is_label or 2 * sum(literals.is_date(str(cell)) for cell in opening) <= len(opening):
         return None
     try:
-        moments = dates.parsed(cells.distinct.astype(str).astype(object), origin.request.dayfirst)
-    except dates.AmbiguousDates as error:
+        moments = literals.parse_dates(
+            cells.distinct.astype(str).astype(object), origin.request.dayfirst
+        )
+    except literals.AmbiguousDates as error:
         name = cells.column.name
         doubt = (
             f"in {name!r}, dates such as {error.args[0]!r} could have the day or the month "
@@ -145,19 +147,19 @@ def _may_be_time(name: Name, origin: Origin) -> bool:
 def _numbers(
     cells: _Cells, spellings: Array, mark: str | None, origin: Origin, *, is_label: bool
 ) -> Typed | None:
-    numbers = numerals.parsed(spellings, mark or ".")
+    numbers = literals.parse_numbers(spellings, mark or ".")
     known = ~np.isnan(numbers)
     if (cells.filled & ~known).any() and (mark == "," or (known.any() and not is_label)):
         # A spreadsheet gives its own mark only to the columns that it took for numbers.
         other = "." if mark == "," else ","
-        if (~np.isnan(others := numerals.parsed(spellings, other))).sum() > known.sum():
+        if (~np.isnan(others := literals.parse_numbers(spellings, other))).sum() > known.sum():
             numbers, mark = others, other
     is_number = ~np.isnan(numbers)
     words = cells.filled & ~is_number
     if not is_number.any() or (words.any() and (is_label or _are_levels(cells, is_number, words))):
         return None
     texts = (cell for cell in spellings if isinstance(cell, str))
-    if mark is None and (example := numerals.first_ambiguous(texts, ",")):
+    if mark is None and (example := literals.first_ambiguous(texts, ",")):
         raise origin.error(
             f"in {cells.column.name!r}, the comma of {example!r} could set off decimals or "
             "thousands. Say which with decimal=',' or decimal='.'."
@@ -168,10 +170,10 @@ def _numbers(
 def _are_levels(cells: _Cells, is_number: Array, words: Array) -> bool:
     """Whether the words are labels beside the numbers, as in ``auto``, 1, 2, and no accidents."""
     rows = cells.rows
-    labels = [i for i in np.flatnonzero(words) if not numerals.is_failure(str(cells.distinct[i]))]
+    labels = [i for i in np.flatnonzero(words) if not literals.is_failure(str(cells.distinct[i]))]
     if not labels:
         return False
-    if all(str(cells.distinct[i]).lower() in numerals.TRUTHS for i in labels):
+    if all(str(cells.distinct[i]).lower() in literals.TRUTHS for i in labels):
         return True
     usual = np.median(rows[is_number])
     recur_alike = usual > 1 and rows[labels].min() > usual / 2
@@ -205,7 +207,7 @@ def _quantities(cells: _Cells, mark: str | None, origin: Origin) -> Typed | None
     units.discard("")
     if len(units) != 1 or np.median(cells.rows[cells.filled]) > 1:
         return None
-    mark = mark or numerals.decimal_mark(bare[cells.filled])
+    mark = mark or literals.decimal_mark(bare[cells.filled])
     if numbers := _numbers(cells, bare, mark, origin, is_label=False):
         origin.flaw("unit", f"{cells.column.name!r} was read without its unit, {units.pop()!r}.")
     return numbers

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._data.layout import Name
 from ..._errors import counted
 from ..file import LONGEST_LINE, MIB, File
-from . import numerals
+from . import literals
 from .dialect import SPACES, Dialect, sniff, split_rows
 from .tidying import column_names, tidied, without
 
@@ -67,7 +67,7 @@ class _Parser:
             "decimal": dialect.mark or ".",
             "dtype": dict.fromkeys(texts, str),
             "keep_default_na": False,
-            "na_values": {i: [""] if i in texts else list(numerals.BLANKS) for i in range(width)},
+            "na_values": {i: [""] if i in texts else list(literals.BLANKS) for i in range(width)},
             "skipinitialspace": f"{dialect.sep} " in file.head,
             "skip_blank_lines": False,
         }
@@ -131,11 +131,11 @@ class _Parser:
         return table
 
     def _sampled(self, column: int) -> set[str]:
-        return {row[column] for row in self._dialect.sample if column < len(row)} - numerals.BLANKS
+        return {row[column] for row in self._dialect.sample if column < len(row)} - literals.BLANKS
 
     def _holds_words(self, column: int) -> bool:
         cells = self._sampled(column)
-        return not all(numerals.is_number(c) or c.lower() in numerals.TRUTHS for c in cells)
+        return not all(literals.is_number(c) or c.lower() in literals.TRUTHS for c in cells)
 
     def _holds_numbers(self, column: int) -> bool:
         """If not, it is read as text, so that labels such as ``NA`` and long seeds survive."""

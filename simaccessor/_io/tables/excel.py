@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._errors import listed, require
 from ..file import LONGEST_LINE, MOST_EXPANSION, File
-from .header import extent, find_header
+from .dialect import extent, find_header
 from .tidying import column_names, tidied
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

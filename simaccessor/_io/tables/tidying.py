@@ -13,9 +13,8 @@ from ..._data.layout import Name, unused_name
 from ..._errors import counted
 from ..._roles import vocabulary
 from ..._stats.ragged import Array
-from ..names import is_summary
-from ..origin import Origin
-from . import cells, numerals
+from ..origin import Origin, is_summary
+from . import cells, literals
 
 MOST_COLUMNS = 16_384
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
@@ -131,7 +130,7 @@ def _is_key(name: Name, declared: Collection[str]) -> bool:
 
 
 def _decimal_mark(table: pd.DataFrame, texts: list[str]) -> str | None:
-    return numerals.decimal_mark(cell for name in texts for cell in cells.probe(table[name]))
+    return literals.decimal_mark(cell for name in texts for cell in cells.probe(table[name]))
 
 
 def _without_filler(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:

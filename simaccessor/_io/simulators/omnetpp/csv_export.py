@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._stats.ragged import Array
 from ...file import LONGEST_SERIES_LINE, File
-from ...tables import numerals
+from ...tables import literals
 from ...tables.dialect import split_rows
 from .run import STATISTIC_FIELDS, Run, Vector, choose_vectors
 
@@ -75,4 +75,4 @@ def _load(vector: Vector, time_text: str, value_text: str, place: str, file: Fil
 
 
 def _numbers(text: str) -> Array:
-    return numerals.parsed(np.array(text.split() or [""], dtype=object), ".")
+    return literals.parse_numbers(np.array(text.split() or [""], dtype=object), ".")

@@ -14,9 +14,8 @@ import numpy as np
 
 from ...._errors import counted
 from ...file import File
-from .data_lines import MOST_ID_DIGITS, Declared, Index, Scope, Stretch, load
+from .data_lines import MOST_ID_DIGITS, Declared, Index, Scope, Stretch, in_threads, load
 from .run import Run, Vector, choose_vectors
-from .threads import in_threads
 
 _OPENING = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+version ([0-9]+)[ \t]*\n(?:\s*run |\s*$)")
 _TOKEN = re.compile(r'"((?:[^"\\]++|\\.)*+)"|(\S+)')

@@ -13,7 +13,7 @@ from ...._data.layout import Name
 from ...._errors import listed
 from ...._stats.ragged import Array
 from ...file import File
-from ...names import matching
+from ...origin import matching
 
 MOST_BLANK_CELLS = 250_000_000
 """Two gigabytes. Each record has a row, which is blank for every other vector."""

@@ -13,10 +13,8 @@ from .._data import dtypes
 from .._data.layout import Layout, Name, as_names, require_columns, unused_name
 from .._errors import LayoutError, listed
 from .._roles import vocabulary
-from .names import is_summary
-from .origin import Origin, Request, reporting_remarks
-from .part import Part
-from .settling import settled
+from .origin import Origin, Request, is_summary, reporting_remarks
+from .part import Part, settled
 from .tables import cells
 from .tables.stored import flattened
 from .tables.tidying import without_leftovers

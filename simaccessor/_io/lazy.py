@@ -19,14 +19,12 @@ from .._data.frame import FrameAdapter
 from .._data.layout import Name
 from .._errors import require
 from .._roles import keys
-from .combining import combined
+from .concat import combined
 from .file import File
 from .formats import read_file
-from .names import respelt
-from .origin import ReadError, Remarks, Request
-from .part import Part
-from .settling import settled
-from .sources import Source
+from .origin import ReadError, Remarks, Request, respelt
+from .part import Part, settled
+from .paths import Source
 
 _SAMPLED_ROWS = 64
 

@@ -13,14 +13,11 @@ from .._data import dtypes
 from .._data.layout import Layout, Name, Names, unused_name
 from .._errors import listed
 from .._roles import vocabulary
-from .names import respelt
-from .origin import ReadError, Remarks, Request
-from .part import Part
-from .separating import told_apart
-from .settling import renamed, with_callers_spelling
-from .sources import Source
-from .stack import Stack, typed_keys
-from .tables.numerals import BLANKS
+from .file_keys import Stack, told_apart, typed_keys
+from .origin import ReadError, Remarks, Request, respelt
+from .part import Part, renamed, with_callers_spelling
+from .paths import Source
+from .tables.literals import BLANKS
 
 
 def combined(files: Sequence[tuple[Source, Part]], request: Request, remarks: Remarks) -> Part:

@@ -12,14 +12,13 @@ import pandas as pd
 from .._errors import check_choice, check_count, counted, listed
 from .._progress import progress_bar
 from .._roles import vocabulary
-from .combining import combined
+from .concat import combined
 from .file import File
 from .formats import PLAIN, format_names, read_file, read_table
-from .lazily import LazyReader
+from .lazy import LazyReader
 from .origin import NoLogError, Origin, ReadError, Remarks, Request, reporting_remarks
-from .part import Part
-from .settling import settled
-from .sources import PathLike, Source, list_sources
+from .part import Part, settled
+from .paths import PathLike, Source, list_sources
 from .tables.dialect import SPACES
 from .tables.stored import flattened
 
