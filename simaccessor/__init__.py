@@ -14,11 +14,12 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import design
     from ._experiment import RunError, run, run_until, screen
-    from ._io import ReadError, from_events, from_long, from_wide, read
+    from ._io import ReadError, from_events, from_long, from_wide
     from ._metamodel.lack_of_fit import LackOfFit
     from ._metamodel.model import Metamodel
     from ._metamodel.optimum import StationaryPoint, SteepestPath
     from ._metamodel.several import Metamodels
+    from ._read import read
 
 __all__ = [
     "LackOfFit",
@@ -45,7 +46,8 @@ __all__ = [
 # These load on first use, which keeps the import about as quick as that of pandas and xarray.
 _HOMES = {
     "_experiment": ("RunError", "run", "run_until", "screen"),
-    "_io": ("ReadError", "from_events", "from_long", "from_wide", "read"),
+    "_io": ("ReadError", "from_events", "from_long", "from_wide"),
+    "_read": ("read",),
     "_metamodel.lack_of_fit": ("LackOfFit",),
     "_metamodel.model": ("Metamodel",),
     "_metamodel.optimum": ("StationaryPoint", "SteepestPath"),

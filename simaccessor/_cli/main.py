@@ -13,7 +13,7 @@ import pandas as pd
 from .. import _formatting, _labels
 from .._data.layout import ROLES
 from .._errors import calls_of
-from .._io import read
+from .._read import read
 from .._report import files, markup, page, study
 from .._report.script import Script
 from .._report.text import doubts_of, several, warmup_summary

@@ -2,7 +2,6 @@
 
 from .events import from_events
 from .origin import ReadError
-from .read import read
 from .reshape import from_long, from_wide
 
-__all__ = ["ReadError", "from_events", "from_long", "from_wide", "read"]
+__all__ = ["ReadError", "from_events", "from_long", "from_wide"]

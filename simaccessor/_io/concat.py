@@ -11,23 +11,23 @@ import pandas as pd
 
 from .._data import dtypes
 from .._data.layout import Layout, Name, Names, unused_name
-from .._errors import listed
+from .._errors import Notes, listed
 from .._roles import vocabulary
-from .file_keys import Stack, told_apart, typed_keys
-from .origin import ReadError, Remarks, Request, respelt
+from .file_keys import Stack, add_missing_keys, typed_keys
+from .origin import ReadError, Request, respelt
 from .part import Part, renamed, with_callers_spelling
 from .paths import Source
 from .tables.literals import BLANKS
 
 
-def combined(files: Sequence[tuple[Source, Part]], request: Request, remarks: Remarks) -> Part:
+def concat_parts(files: Sequence[tuple[Source, Part]], request: Request, notes: Notes) -> Part:
     unread = _union(part.unread for _, part in files)
     files = [(source, part) for source, part in files if len(part.frame)] or files[:1]
     sources = [source for source, _ in files]
     parts = _spelt_alike([part for _, part in files], request)
     if len(parts) == 1 and not sources[0].keys and not request.names("scenario"):
         return replace(parts[0], unread=unread)
-    _doubt_columns(sources, parts, remarks)
+    _doubt_columns(sources, parts, notes)
     whole = Part(
         _stacked([part.frame for part in parts]),
         _merged_layout(sources, parts),
@@ -36,11 +36,11 @@ def combined(files: Sequence[tuple[Source, Part]], request: Request, remarks: Re
         seed=parts[0].seed,
         unread=unread,
     )
-    stack = Stack(whole, sources, parts, request, remarks)
+    stack = Stack(whole, sources, parts, request, notes)
     _add_settings(stack)
     _add_path_keys(stack)
     if len(parts) > 1:
-        told_apart(stack)
+        add_missing_keys(stack)
         _place_untimed_rows(stack)
     return stack.whole
 
@@ -56,16 +56,16 @@ def _spelt_alike(parts: list[Part], request: Request) -> list[Part]:
     return [p if f is p.frame else renamed(p, f) for p, f in zip(parts, frames, strict=True)]
 
 
-def _doubt_columns(sources: list[Source], parts: list[Part], remarks: Remarks) -> None:
+def _doubt_columns(sources: list[Source], parts: list[Part], notes: Notes) -> None:
     if any(part.layout.responses or part.reporters for part in parts):
         return
     names = _union(part.frame.columns for part in parts)
     for source, part in zip(sources, parts, strict=True):
         if missing := [name for name in names if name not in part.frame.columns]:
-            remarks.add(
-                "columns",
+            notes.add_example(
                 f"{source.path}: it lacks {listed(missing)}, which other files have, so that is "
                 "blank in its rows.",
+                kind="missing_columns",
             )
 
 

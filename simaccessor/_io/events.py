@@ -11,11 +11,11 @@ import pandas as pd
 from .._data import dtypes
 from .._data.clock import clock_of
 from .._data.layout import Layout, Name, require_columns
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, given, listed, option, reporting_notes
 from .._roles import vocabulary
 from .._stats.ragged import Array
-from .origin import Origin, Request, as_list, reporting_remarks
-from .part import Part, additions, settled
+from .origin import Origin, Request, as_list
+from .part import Part, additions, apply_roles
 from .reshape import column_for, own_table
 
 STAY, COUNT = "time_in_system", "number_in_system"
@@ -77,22 +77,22 @@ def from_events(
        time_in_system  number_in_system
     0             3.5               1.4
     """
-    request, table = Request({"time": time, **roles}), own_table(frame)
+    request, table = Request({"time": time, **roles}, function="from_events"), own_table(frame)
     require_columns("the keys", request.names("scenario", "replication"), list(table.columns))
-    with reporting_remarks() as remarks:
+    with reporting_notes() as notes:
         events = Events(
             table,
-            column_for("entity", entity, _ENTITIES, table),
-            column_for("event", event, vocabulary.EVENT_NAMES, table),
-            column_for("time", time, (*vocabulary.TIME, "eventtime", "date"), table),
-            Origin("the frame", request, remarks),
+            column_for("entity", entity, _ENTITIES, table, request),
+            column_for("event", event, vocabulary.EVENT_NAMES, table, request),
+            column_for("time", time, (*vocabulary.TIME, "eventtime", "date"), table, request),
+            Origin("the frame", request, notes),
         )
         stay = Span(
             events.named("arrival", arrival, _ARRIVALS),
             events.named("departure", departure, _DEPARTURES),
         )
         spans = {name: events.span(name, pair) for name, pair in (durations or {}).items()}
-        return settled(events.as_part(stay, spans, begin), request, remarks)
+        return apply_roles(events.as_part(stay, spans, begin), request, notes)
 
 
 class Span(NamedTuple):
@@ -133,15 +133,16 @@ class Events:
         pairs = dtypes.combined_codes([pd.Series(self._runs), self.table[entity]], len(table))
         self._entities = pd.factorize(pairs)[0]
 
-    def named(self, argument: str, given: Any, spellings: Sequence[str] = ()) -> Array:
+    def named(self, argument: str, chosen: Any, spellings: Sequence[str] = ()) -> Array:
         """The rows with the given events, or else with the earliest of the spellings."""
         known = self.table[self._event].unique().tolist()
         ranked = [e for spelling in spellings for e in known if vocabulary.plain(e) == spelling]
-        wanted = ranked[:1] if given is None else as_list(given)
+        wanted = ranked[:1] if chosen is None else as_list(chosen)
         if not any(each in known for each in wanted):
             cause = f"No event is evidently the {argument}"
-            cause = cause if given is None else f"There is no event {listed(wanted)}"
-            raise LayoutError(f"{cause}. Choose from {listed(known, 12)} with {argument}=.")
+            cause = cause if chosen is None else f"There is no event {listed(wanted)}"
+            fix = option("from_events", **{argument: ...})
+            raise LayoutError(f"{cause}. Choose from {listed(known, 12)} with {fix}.", fix)
         return self.table[self._event].isin(wanted).to_numpy()
 
     def span(self, name: str, pair: Any) -> Span:
@@ -195,9 +196,8 @@ class Events:
         firsts = np.flatnonzero(np.diff(self._runs, prepend=-1))
         moments = self._clock.moment("begin", begin, np.full(len(firsts), np.nan))
         if not (moments <= self._ticks[firsts]).all():
-            raise LayoutError(
-                f"begin={begin!r} must be a time no later than any run's first event."
-            )
+            wrong = given("from_events", begin=begin)
+            raise LayoutError(f"{wrong} must be a time no later than any run's first event.", wrong)
         rows = log[self._run_keys].take(firsts)
         rows[self._time], rows[COUNT] = self._clock.moments(moments).array, 0
         return pd.concat([rows, log]).sort_index(kind="stable")[log.columns]

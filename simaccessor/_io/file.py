@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
-from .origin import Origin
+from .origin import Origin, use
 
 MIB = 2**20
 LONGEST_LINE = 16 * MIB
@@ -157,17 +157,21 @@ class _Decoder:
             text = self._decoder.decode(chunk, final=not (chunk or self._encoding))
         except UnicodeError as error:
             raise self._file.error(
-                f"it is not {self._encoding} text ({error}). Name its encoding with encoding=."
+                f"it is not {self._encoding} text ({error}). Name its encoding with ",
+                use(encoding=...),
+                ".",
             ) from error
         try:
             return text.encode()
         except UnicodeEncodeError:
             if foreign := _OTHER_SCRIPT.search(text):
                 self._file.flaw(
-                    "encoding",
+                    "doubtful_encoding",
                     "the text is not UTF-8, and cp1252 gives "
                     f"{foreign[0][:20].translate(_STRAY_BYTES)!r}. If that is wrong, name the "
-                    "encoding, as in encoding='cp1251'.",
+                    "encoding, as in ",
+                    use(encoding="cp1251"),
+                    ".",
                 )
             return text.translate(_STRAY_BYTES).encode(errors="replace")
 

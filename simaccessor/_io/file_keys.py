@@ -15,10 +15,10 @@ import pandas as pd
 from .._data import dtypes
 from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, unused_name
-from .._errors import listed
+from .._errors import Notes, given, listed
 from .._roles import keys, vocabulary
 from .._stats.ragged import Array
-from .origin import ReadError, Remarks, Request
+from .origin import ReadError, Request, use
 from .part import Part
 from .paths import Source, without_suffix
 from .tables.literals import TRUTHS
@@ -41,7 +41,7 @@ class Stack:
     sources: Sequence[Source]
     parts: Sequence[Part]
     request: Request
-    remarks: Remarks
+    notes: Notes
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -119,7 +119,7 @@ _ANY_NUMBER = re.compile(r"(?<![0-9])(?<![0-9][.,])([0-9]+)(?![.,]?[0-9])")
 _PATTERN_HINT = "a pattern, as in 'results/{scenario}_{replication}.csv'"
 
 
-def told_apart(stack: Stack) -> None:
+def add_missing_keys(stack: Stack) -> None:
     """Add the replication, then the scenario, that the files need."""
     request = stack.request
     if request.declares("replication") and not request.names("replication"):
@@ -231,10 +231,10 @@ def _add_replication(
     )
     stack.add_replication("replication" if is_seed else own[0], pd.Series(numbered[0]))
     if not is_certain and not stack.request.declares("scenario"):
-        stack.remarks.add(
-            "files",
+        stack.notes.add_example(
             f"Nothing in {_examples(stack)} tells their runs apart, so the numbers in their names "
             f"became the replication. Name the parts of the paths with {_PATTERN_HINT}.",
+            kind="keys_from_files",
         )
     return numbered[1]
 
@@ -252,19 +252,23 @@ def _splits_scenarios(stack: Stack, names: list[str]) -> bool:
 
 def _add_scenario(stack: Stack, names: list[str], inputs: list[Name], kinds: Array) -> None:
     if stack.request.declares("scenario"):
+        declared = given("read", scenario=stack.request.roles["scenario"])
         raise ReadError(
-            f"Under scenario={stack.request.roles['scenario']!r}, {_examples(stack)} hold the same "
+            f"Under {declared}, {_examples(stack)} hold the same "
             f"replications. Say how they differ with {_PATTERN_HINT}; a {{replication}} field "
-            "makes them further replications."
+            "makes them further replications.",
+            declared,
         )
     before = stack.whole
     for name in inputs:
         stack.declare("scenario", name)
     if inputs and not _overlap(stack, kinds, may_continue=False):
-        stack.remarks.add(
-            "files",
+        fix = use(scenario=list(stack.keys().scenario or ()))
+        stack.notes.add_example(
             f"The files differ in {listed(inputs)}, which became the scenario. Confirm or correct "
-            f"that with scenario={list(stack.keys().scenario or ())!r}.",
+            f"that with {fix}.",
+            fix,
+            kind="keys_from_files",
         )
         return
     stack.whole = before
@@ -278,11 +282,11 @@ def _add_scenario(stack: Stack, names: list[str], inputs: list[Name], kinds: Arr
         )
         if len({*labels}) > 1 and is_enough and not _overlap(stack, kinds, may_continue=False):
             break
-    stack.remarks.add(
-        "files",
+    stack.notes.add_example(
         f"Nothing in {_examples(stack)} tells their runs apart, so their names became the key "
         f"{key!r}: {listed(dict.fromkeys(labels), 3)}. Name the parts of the paths with "
         f"{_PATTERN_HINT}; a {{replication}} field makes them further replications.",
+        kind="keys_from_files",
     )
 
 

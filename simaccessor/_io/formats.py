@@ -9,6 +9,7 @@ from typing import Protocol
 import pandas as pd
 
 from .._data.layout import ATTRIBUTE, Layout
+from .._errors import given
 from .._roles.inference import in_memory_adapter
 from .file import File
 from .origin import NoLogError, Origin, ReadError
@@ -95,7 +96,7 @@ def read_file(file: File) -> tuple[str, Part]:
         raise _other_format(file)
     table = _CONTAINERS[container][1](file) if container else None
     if table is None:
-        raise file.error(f"{_why_no_table(file)}. {_SUPPORTED}", NoLogError)
+        raise file.error(f"{_why_no_table(file)}. {_SUPPORTED}", kind=NoLogError)
     return read_table(table, file)
 
 
@@ -103,7 +104,7 @@ def read_table(table: pd.DataFrame, origin: Origin) -> tuple[str, Part]:
     """The same for a table. One that carries a layout is a log already."""
     wanted = origin.request.format
     if table.empty:
-        raise origin.error(f"it has no records. {_SUPPORTED}", NoLogError)
+        raise origin.error(f"it has no records. {_SUPPORTED}", kind=NoLogError)
     if ATTRIBUTE in table.attrs:
         return PLAIN, Part(table, Layout.from_json(table.attrs[ATTRIBUTE]))
     in_memory_adapter(table)  # Checks the column names.
@@ -113,23 +114,24 @@ def read_table(table: pd.DataFrame, origin: Origin) -> tuple[str, Part]:
     if wanted in (*FILE_FORMATS, *TABLE_FORMATS):
         raise _other_format(origin)
     if isinstance(origin, File) and all(cells.is_text(table[name]) for name in table.columns):
-        raise origin.error(f"no column holds numbers. {_SUPPORTED}", NoLogError)
+        raise origin.error(f"no column holds numbers. {_SUPPORTED}", kind=NoLogError)
     return PLAIN, Part(table)
 
 
 def _checked(part: Part, origin: Origin) -> Part:
     if part.frame.empty and not part.unread:
         raise origin.error(
-            "it has no finished records. Check that the run got under way.", NoLogError
+            "it has no finished records. Check that the run got under way.", kind=NoLogError
         )
     return part
 
 
 def _other_format(origin: Origin) -> ReadError:
     return origin.error(
-        f"its content is not that of format={origin.request.format!r}. Leave the format out to "
-        "have it found.",
-        NoLogError,
+        "its content is not that of ",
+        given("read", format=origin.request.format),
+        ". Leave the format out to have it found.",
+        kind=NoLogError,
     )
 
 

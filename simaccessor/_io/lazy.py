@@ -17,15 +17,16 @@ from .._dask.sampling import sample_partition
 from .._data import dtypes
 from .._data.frame import FrameAdapter
 from .._data.layout import Name
-from .._errors import require
+from .._errors import Notes, given, require
 from .._roles import keys
-from .concat import combined
+from .concat import concat_parts
 from .file import File
 from .formats import read_file
-from .origin import ReadError, Remarks, Request, respelt
-from .part import Part, settled
+from .origin import ReadError, Request, respelt
+from .part import Part, apply_roles
 from .paths import Source
 
+LAZY = given("read", lazy=True)
 _SAMPLED_ROWS = 64
 
 
@@ -33,7 +34,7 @@ _SAMPLED_ROWS = 64
 class LazyReader:
     request: Request
     _lengths: dict[Part, int] = field(default_factory=dict)
-    _dask: Any = field(default_factory=lambda: require("dask.dataframe", "dask", "lazy=True"))
+    _dask: Any = field(default_factory=lambda: require("dask.dataframe", "dask", str(LAZY)))
 
     def thinned(self, part: Part) -> Part:
         frame = part.frame
@@ -47,11 +48,9 @@ class LazyReader:
         self._lengths[thin] = len(frame)
         return thin
 
-    def log(self, files: Sequence[tuple[Source, Part]], remarks: Remarks) -> Any:
-        from .. import dask  # noqa: F401  (registers .sim)
-
+    def log(self, files: Sequence[tuple[Source, Part]], notes: Notes) -> Any:
         copies = [(source, replace(part, frame=part.frame.copy())) for source, part in files]
-        sample = settled(combined(copies, self.request, remarks), self.request, remarks)
+        sample = apply_roles(concat_parts(copies, self.request, notes), self.request, notes)
         partitions, sampled, start = [], 0, 0
         for source, part in files:
             if length := self._lengths[part]:
@@ -88,7 +87,8 @@ def _constants(source: Source, own: pd.DataFrame, rows: pd.DataFrame) -> dict[Na
         if dtypes.sorted_codes(rows[name])[1] > 1:
             raise ReadError(
                 f"{source.path}: its {name!r} has to be worked out together with the other files' "
-                "rows, which lazy=True cannot do. Keep one run in each file, or leave lazy out."
+                f"rows, which {LAZY} cannot do. Keep one run in each file, or leave lazy out.",
+                LAZY,
             )
         constants[name] = rows[name].iloc[0]
     return constants
@@ -101,7 +101,7 @@ def _are_equal(first: pd.Series, second: pd.Series) -> bool:
 
 def _load(partition: _Partition, request: Request, like: pd.DataFrame, attrs: Any) -> pd.DataFrame:
     # What was remarkable about the file has been said already.
-    part = read_file(File(str(partition.path), request, Remarks(), partition.path))[1]
+    part = read_file(File(str(partition.path), request, Notes(), partition.path))[1]
     frame = respelt(part.frame, like.columns)
     index = pd.RangeIndex(partition.start, partition.start + len(frame))
     own = {

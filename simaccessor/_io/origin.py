@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import fnmatch
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsIndex
 
 import pandas as pd
 
 from .._data.layout import ROLES, Name
-from .._errors import LayoutError, counted, listed, reporting_notes
+from .._errors import Call, LayoutError, Notes, listed, option
 from .._roles.vocabulary import plain
-
-_MOST_REMARKS_OF_A_KIND = 3
 
 
 class ReadError(LayoutError):
@@ -39,6 +35,8 @@ class Request:
     dayfirst: bool | None = None
     skiprows: int | None = None
     sheet: str | int | None = None
+    function: str = "read"
+    """The public function that was called."""
 
     def __post_init__(self) -> None:
         if unknown := [name for name in self.roles if name not in ROLES]:
@@ -55,67 +53,52 @@ class Request:
         return [name for role in roles for name in as_list(self.roles.get(role))]
 
 
-class Remarks:
-    """The doubts about any number of files, summed up by kind."""
-
-    def __init__(self) -> None:
-        self._messages: dict[str, dict[str, None]] = defaultdict(dict)
-        self._omissions: dict[str, dict[str, int]] = defaultdict(dict)
-
-    def add(self, kind: str, message: str) -> None:
-        self._messages[kind][message] = None
-
-    def omit(self, noun: str, origin: str, count: int) -> None:
-        self._omissions[noun][origin] = self._omissions[noun].get(origin, 0) + count
-
-    def __iter__(self) -> Iterator[str]:
-        for noun, counts in self._omissions.items():
-            where = listed(counts, 2, quote=False)
-            yield f"Left out {counted(sum(counts.values()), noun)} in {where}."
-        for messages in self._messages.values():
-            yield from list(messages)[:_MOST_REMARKS_OF_A_KIND]
-            if (rest := len(messages) - _MOST_REMARKS_OF_A_KIND) > 0:
-                yield f"There are {rest:,} more like that."
-
-
-@contextmanager
-def reporting_remarks() -> Iterator[Remarks]:
-    """Gather remarks, and make them one warning once the work has succeeded."""
-    with reporting_notes() as notes:
-        remarks = Remarks()
-        yield remarks
-        for message in remarks:
-            notes.add(message)
-
-
 @dataclass
 class Origin:
-    """Where some records come from: a file, or the caller's frame."""
+    """Where some records come from: a file, or the caller's frame.
+
+    A message is given in pieces: text, and the records of the calls that it names.
+    """
 
     name: str
     request: Request
-    remarks: Remarks
+    notes: Notes
 
-    def error(self, cause: str, kind: type[ReadError] = ReadError) -> ReadError:
-        return kind(f"{self.name}: {cause}")
+    def error(self, *cause: str | Call, kind: type[ReadError] = ReadError) -> ReadError:
+        return kind(*message(f"{self.name}: ", *cause))
 
-    def flaw(self, kind: str, message: str) -> None:
+    def flaw(self, kind: str, *pieces: str | Call) -> None:
         """Warn of something in the content. Of each kind, the first few are shown."""
-        self.remarks.add(kind, f"{self.name}: {message}")
+        self.notes.add_example(*message(f"{self.name}: ", *pieces), kind=kind)
 
     def left_out(self, count: SupportsIndex, noun: str) -> None:
         if count:
-            self.remarks.omit(noun, self.name, int(count))
+            self.notes.add_omission(int(count), noun, self.name)
 
-    def chose(self, role: str, message: str) -> None:
+    def chose(self, role: str, *pieces: str | Call) -> None:
         """Warn of a likely choice, unless the caller has settled that role."""
         if not self.request.declares(role):
-            self.remarks.add(role, message)
+            self.notes.add_example(*message(*pieces), kind=f"assumed_{role}")
 
     def cut_off(self, place: str) -> None:
         self.flaw(
-            "cut", f"{place} is cut off, as a crashed run leaves it. What precedes it was read."
+            "cut_off", f"{place} is cut off, as a crashed run leaves it. What precedes it was read."
         )
+
+
+def message(*pieces: str | Call) -> tuple[str, *tuple[Call, ...]]:
+    """Return the joined text, then the calls among the pieces, as notes and errors take them."""
+    return "".join(map(str, pieces)), *(piece for piece in pieces if isinstance(piece, Call))
+
+
+def use(**arguments: Any) -> Call:
+    """Return a remedy that is an argument of ``read``."""
+    return option("read", **arguments)
+
+
+def use_list(role: str, function: str = "read") -> Call:
+    """Return a remedy whose list of columns is for the user to fill in."""
+    return option(function, **{role: ...}).spelt(f"{role}=[...]")
 
 
 def as_list(names: Any) -> list[Any]:

@@ -12,11 +12,13 @@ from .._data.clock import clock_of
 from .._data.frame import FrameAdapter
 from .._data.grouping import group_rows
 from .._data.layout import ATTRIBUTE, Layout, Name, Names, require_columns
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, Notes, given, listed, option
 from .._roles import keys, vocabulary
 from .._roles.columns import classify_columns, per_scenario
 from .._roles.key_search import KeySearch
-from .origin import Origin, Remarks, Request, matching, respelt
+from .origin import Origin, Request, matching, respelt, use, use_list
+
+AS_TABLE = use(format="table")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +56,10 @@ def additions(table: pd.DataFrame, standard: Collection[Name], origin: Origin) -
     if not added or table.empty:
         return Additions((), (), ())
     source = FrameAdapter(table[added])
-    given = {role: request.roles.get(role) for role in ("scenario", "replication")}
+    stated = {role: request.roles.get(role) for role in ("scenario", "replication")}
     declared = {
         role: tuple(name for name in request.names(role) if name in added)
-        for role, value in given.items()
+        for role, value in stated.items()
         if value is not None
     }
     found = keys.named_keys(
@@ -72,7 +74,9 @@ def additions(table: pd.DataFrame, standard: Collection[Name], origin: Origin) -
             origin.chose(
                 "scenario",
                 f"The rows fall into configurations by {listed(evident)}, which joined the "
-                "scenario. If that is wrong, name its keys with scenario=[...].",
+                "scenario. If that is wrong, name its keys with ",
+                use_list("scenario", request.function),
+                ".",
             )
     outputs = [n for n in others if n not in scenario and dtypes.is_numeric(table[n])]
     return Additions(scenario, replication, tuple(outputs))
@@ -82,19 +86,21 @@ def require_numbers(table: pd.DataFrame, names: Collection[Name], origin: Origin
     """Raise unless the columns that a reader is about to work with are numbers."""
     for name in names:
         if name not in table.columns:
-            raise origin.error(f"the column {name!r} is missing. Try format='table'.")
+            raise origin.error(f"the column {name!r} is missing. Try ", AS_TABLE, ".")
         if table[name].dtype.kind not in "iuf":
             example = listed(table[name].dropna().iloc[:1].tolist())
             raise origin.error(
                 f"{name!r} should hold numbers, but holds {example or 'nothing'}. Correct the "
-                "file, or read it as it is with format='table'."
+                "file, or read it as it is with ",
+                AS_TABLE,
+                ".",
             )
 
 
 _NAMING_ROLES = ("scenario", "replication", "time", "responses", "factors", "states")
 
 
-def settled(part: Part, request: Request, remarks: Remarks) -> pd.DataFrame:
+def apply_roles(part: Part, request: Request, notes: Notes) -> pd.DataFrame:
     """The frame with its layout. It must be the reader's own, since it is not copied."""
     frame = with_callers_spelling(part.frame, request)
     if frame is not part.frame:
@@ -113,7 +119,7 @@ def settled(part: Part, request: Request, remarks: Remarks) -> pd.DataFrame:
     implied, layout = layout.scenario or (), layout.amended(list(frame.columns), **roles)
     if request.names("scenario"):
         _doubt_pooling(
-            frame, layout, [n for n in implied if n not in request.names(*roles)], remarks
+            frame, layout, [n for n in implied if n not in request.names(*roles)], request, notes
         )
     if part.reporters and not request.declares("responses"):
         layout = replace(layout, responses=_responses(frame, layout, part.reporters) or None)
@@ -156,9 +162,9 @@ def _expanded(role: str, request: Request, part: Part) -> list[Name]:
     for pattern in request.names(role):
         found = [pattern] if pattern in list(frame.columns) else matching(pattern, outputs)
         if not found and isinstance(pattern, str) and {"*", "?"} & {*pattern}:
+            wrong = given(request.function, **{role: pattern})
             raise LayoutError(
-                f"Nothing fits {role}={pattern!r}. Choose from "
-                f"{listed([*outputs, *part.unread], 20)}."
+                f"Nothing fits {wrong}. Choose from {listed([*outputs, *part.unread], 20)}.", wrong
             )
         if not found:
             require_columns(role, [pattern], [*outputs, *part.unread])
@@ -167,7 +173,7 @@ def _expanded(role: str, request: Request, part: Part) -> list[Name]:
 
 
 def _doubt_pooling(
-    frame: pd.DataFrame, layout: Layout, omitted: list[Name], remarks: Remarks
+    frame: pd.DataFrame, layout: Layout, omitted: list[Name], request: Request, notes: Notes
 ) -> None:
     """The caller's scenario replaces the format's, and may lack a key such as the node."""
     keys, table = layout.scenario or (), FrameAdapter(frame)
@@ -175,10 +181,11 @@ def _doubt_pooling(
         return
     scenarios = group_rows(table, keys, ())
     if pooled := [name for name in omitted if per_scenario(table, scenarios, name) is None]:
-        remarks.add(
-            "pooled",
-            f"Rows that differ in {listed(pooled)} were pooled. Keep them apart with "
-            f"scenario={[*keys, *pooled]!r}.",
+        fix = option(request.function, scenario=[*keys, *pooled])
+        notes.add_example(
+            f"Rows that differ in {listed(pooled)} were pooled. Keep them apart with {fix}.",
+            fix,
+            kind="pooled_key",
         )
 
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from .._data import dtypes
 from .._data.layout import Layout, Name, as_names, require_columns, unused_name
-from .._errors import LayoutError, listed
+from .._errors import LayoutError, listed, option, reporting_notes
 from .._roles import vocabulary
-from .origin import Origin, Request, is_summary, reporting_remarks
-from .part import Part, settled
+from .origin import Origin, Request, is_summary, use_list
+from .part import Part, apply_roles
 from .tables import cells
 from .tables.stored import flattened
 from .tables.tidying import without_leftovers
@@ -57,17 +57,20 @@ def from_wide(
     2        1            2   6.0
     3        2            2   3.0
     """
-    request, table = Request(roles), own_table(frame)
+    request, table = Request(roles, function="from_wide"), own_table(frame)
     runs = _runs(table, replications, name, request)
-    with reporting_remarks() as remarks:
-        origin = Origin("the frame", request, remarks)
+    with reporting_notes() as notes:
+        origin = Origin("the frame", request, notes)
         used = {column for run in runs.values() for column in run.values()}
         others = [n for n in table.columns if n not in used]
         keys = [n for n in others if not is_summary(n) or n in request.names("scenario", "time")]
         origin.left_out(len(others) - len(keys), "summary column")
         responses = tuple(dict.fromkeys(response for run in runs.values() for response in run))
         if clash := [response for response in responses if response in keys]:
-            raise LayoutError(f"There is a column {listed(clash)} already. Choose another name=.")
+            fix = option("from_wide", name=...)
+            raise LayoutError(
+                f"There is a column {listed(clash)} already. Choose another {fix}.", fix
+            )
         label = (request.names("replication") or [unused_name("replication", {*keys}, set())])[0]
         log = table[keys].take(np.tile(np.arange(len(table)), len(runs))).reset_index(drop=True)
         log[label] = pd.Series(list(runs)).repeat(len(table)).array
@@ -83,8 +86,8 @@ def from_wide(
         time = _time(table, keys, request)
         scenario = tuple(n for n in keys if n not in time and not vocabulary.labels_rows(n))
         layout = Layout(scenario, (label,), time, responses)
-        return settled(
-            Part(log.dropna(how="all", subset=list(responses)), layout), request, remarks
+        return apply_roles(
+            Part(log.dropna(how="all", subset=list(responses)), layout), request, notes
         )
 
 
@@ -115,11 +118,11 @@ def from_long(
     0    1   8.0  30.0
     1    2   6.0  35.0
     """
-    request, table = Request(roles), own_table(frame)
-    name_column = column_for("name", name, vocabulary.RESPONSE_NAMES, table)
-    value_column = column_for("value", value, _VALUES, table.drop(columns=[name_column]))
-    with reporting_remarks() as remarks:
-        origin = Origin("the frame", request, remarks)
+    request, table = Request(roles, function="from_long"), own_table(frame)
+    name_column = column_for("name", name, vocabulary.RESPONSE_NAMES, table, request)
+    value_column = column_for("value", value, _VALUES, table.drop(columns=[name_column]), request)
+    with reporting_notes() as notes:
+        origin = Origin("the frame", request, notes)
         if table[name_column].hasnans:
             raise LayoutError(
                 f"{name_column!r} is blank in some rows. Fill it in, or drop them with "
@@ -127,9 +130,11 @@ def from_long(
             )
         which, names = pd.factorize(table[name_column].astype(str))
         others = [n for n in table.columns if n not in (name_column, value_column)]
-        if notes := [n for n in others if _describes_names(table[n], which, len(names), request)]:
-            origin.flaw("notes", f"left out {listed(notes)}, which only describes each name.")
-        keys = [n for n in others if n not in notes]
+        if extra := [n for n in others if _describes_names(table[n], which, len(names), request)]:
+            origin.flaw(
+                "left_out_column", f"left out {listed(extra)}, which only describes each name."
+            )
+        keys = [n for n in others if n not in extra]
         if clash := [n for n in names if n in keys]:
             raise LayoutError(f"{listed(clash)} is both a name and a column. Rename one of them.")
         places = dtypes.combined_codes([table[key] for key in keys], len(table))
@@ -139,7 +144,7 @@ def from_long(
         values[rows, which] = numbers_of(table[value_column], origin)
         firsts = table[keys].take(np.unique(rows, return_index=True)[1]).reset_index(drop=True)
         log = pd.concat([firsts, pd.DataFrame(values, columns=list(names))], axis=1)
-        return settled(Part(log, Layout(responses=tuple(names))), request, remarks)
+        return apply_roles(Part(log, Layout(responses=tuple(names))), request, notes)
 
 
 def own_table(frame: pd.DataFrame) -> pd.DataFrame:
@@ -157,7 +162,11 @@ def own_table(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def column_for(
-    argument: str, given: Name | None, spellings: Sequence[str], table: pd.DataFrame
+    argument: str,
+    given: Name | None,
+    spellings: Sequence[str],
+    table: pd.DataFrame,
+    request: Request,
 ) -> Name:
     """The column that the caller gave, or else the one with the earliest of the spellings."""
     names = list(table.columns)
@@ -166,20 +175,21 @@ def column_for(
         return given
     ranked = (n for spelling in spellings for n in names if vocabulary.plain(n) == spelling)
     if (found := next(ranked, None)) is None:
+        fix = option(request.function, **{argument: ...})
         raise LayoutError(
-            f"No column is evidently the {argument}. Choose from {listed(names, 12)} with "
-            f"{argument}=."
+            f"No column is evidently the {argument}. Choose from {listed(names, 12)} with {fix}.",
+            fix,
         )
     return found
 
 
 def numbers_of(column: pd.Series, origin: Origin) -> Any:
-    """As floats. Text among the numbers is blanked, with a remark."""
+    """As floats. Text among the numbers is blanked, with a note."""
     if cells.is_text(column):
         typed = cells.typed(column, ".", origin, is_label=False)
         if typed.spoilt is not None:
             words = listed(column[typed.spoilt].unique(), 3)
-            origin.flaw("cells", f"blanked the text in {column.name!r}: {words}.")
+            origin.flaw("blanked_cells", f"blanked the text in {column.name!r}: {words}.")
         column = typed.values.rename(str(column.name))
     return dtypes.response_values(str(column.name), column)
 
@@ -202,9 +212,11 @@ def _runs(
         return {column: {name: column} for column in names}
     runs = runs or {int(n): {name: n} for n in names if str(n).isdecimal()}
     if not runs:
+        fix = use_list("replications", "from_wide")
         raise LayoutError(
-            "No columns are named like rep1, rep2, ... List them with from_wide(frame, "
-            f"replications=[...]), from {listed(table.columns, 12)}."
+            f"No columns are named like rep1, rep2, ... List them with from_wide(frame, {fix}), "
+            f"from {listed(table.columns, 12)}.",
+            fix,
         )
     return runs
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._data.layout import Layout, Name
 from ..._errors import listed
 from ..file import File
-from ..origin import NoLogError
+from ..origin import NoLogError, use
 from ..part import Part
 from ..tables import literals
 from ..tables.dialect import extent, split_rows
@@ -72,7 +72,7 @@ def read(file: File) -> Part:
         raise file.error(
             f"no output holds numbers; line {table.index[0]} has {example or 'none'}. JaamSim "
             "prints an expression that it cannot evaluate as text: check RunOutputList.",
-            NoLogError,
+            kind=NoLogError,
         )
     blocks = pd.Series({row.line: row.block for row in runs}).loc[table.index]
     if SCENARIO not in table.columns and blocks.nunique() > 1:
@@ -100,7 +100,7 @@ def _rows(file: File) -> tuple[list[str], list[_Row]]:
     ]
     numbered = list(enumerate(split, above + 1))
     if not (header := next(filter(any, split), [])):
-        raise file.error("it has no header.", NoLogError)
+        raise file.error("it has no header.", kind=NoLogError)
     rows: list[_Row] = []
     block = 1
     for line, cells in numbered[split.index(header) + 1 :]:
@@ -109,7 +109,7 @@ def _rows(file: File) -> tuple[list[str], list[_Row]]:
         elif line == len(lines) and rest.strip() and len(cells) < len(header):
             file.cut_off(f"line {line}")
         elif any(cell.startswith("Error in replication") for cell in cells[:2]):
-            file.flaw("notes", f"left out line {line}: {' '.join(cells)[:100]!r}.")
+            file.flaw("left_out_lines", f"left out line {line}: {' '.join(cells)[:100]!r}.")
         elif cells != header:
             rows.append(_Row(line, block, (cells + [""] * len(header))[: len(header)]))
     labels = {name.lower(): name for name in (SCENARIO, REPLICATION)}
@@ -169,7 +169,11 @@ def _keys(
         file.chose(
             "replication",
             f"The last run index, {indices[-1]!r}, was taken as the replication. If it is not, "
-            "use replication= and scenario=.",
+            "use ",
+            use(replication=...),
+            " and ",
+            use(scenario=...),
+            ".",
         )
         return tuple(scenario), (indices[-1],)
     if numbers := [name for name, match in counters.items() if match[1] == "Run"]:

@@ -5,7 +5,7 @@ import pandas as pd
 from ..._data import dtypes
 from ..._data.layout import Name
 from ..._errors import listed
-from ..origin import Origin, has_columns, respelt
+from ..origin import Origin, has_columns, respelt, use
 from ..part import Part, require_numbers
 from .stepped import is_seed, sweep
 
@@ -37,7 +37,9 @@ def read(table: pd.DataFrame, origin: Origin) -> Part:
         "scenario",
         f"Mesa does not mark where its parameters end. They were taken to be "
         f"{listed(leading, 20) or 'none'}, and the reporters {listed(reporters)}. Confirm or "
-        f"correct that with scenario={varying!r}.",
+        "correct that with ",
+        use(scenario=varying),
+        ".",
     )
     if AGENT in names:
         # The model's values stand again in every agent's row.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._errors import listed
 from ..file import LONGEST_SERIES_LINE, File
-from ..origin import NoLogError
+from ..origin import NoLogError, use_list
 from ..part import Part, require_numbers
 from ..tables import delimited
 from ..tables.dialect import Dialect, extent, split_rows, with_mark
@@ -36,7 +36,7 @@ def read(file: File) -> Part:
         raise file.error(
             f"no line starts with {RUN}. Export BehaviorSpace's table or spreadsheet; its "
             "statistics and lists are not read.",
-            NoLogError,
+            kind=NoLogError,
         )
     sep, line = match[2], file.head.count("\n", 0, match.start()) + 1
     opening = file.head[match.start() :]
@@ -78,7 +78,9 @@ def _as_part(table: pd.DataFrame, file: File) -> Part:
         file.chose(
             "scenario",
             f"Runs that differ only in {listed(seeds)} were taken as replications. If that is a "
-            "factor, name it among the keys in scenario=[...].",
+            "factor, name it among the keys in ",
+            use_list("scenario"),
+            ".",
         )
     return sweep(
         table,
@@ -98,7 +100,7 @@ def _from_spreadsheet(file: File, text: str, sep: str, first_line: int) -> pd.Da
         raise file.error(
             "the spreadsheet ends before its data, or has no reporter. Export the table, which "
             "is written as the runs go.",
-            NoLogError,
+            kind=NoLogError,
         )
     numbers = rows[0][1][1 : extent(rows[0][1])]
     sizes = {len(list(cells)) for _, cells in groupby(numbers)}

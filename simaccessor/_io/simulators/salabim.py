@@ -5,8 +5,8 @@ import pandas as pd
 from ..._data import dtypes
 from ..._data.layout import Layout
 from ..._errors import listed
-from ..origin import Origin, has_columns, respelt
-from ..part import Part, additions
+from ..origin import Origin, has_columns, respelt, use
+from ..part import AS_TABLE, Part, additions
 from .counts import are_whole, moves_by_one
 
 
@@ -26,8 +26,9 @@ def read(table: pd.DataFrame, origin: Origin) -> Part:
     monitors = tuple(name for name in _monitors(table) if dtypes.is_numeric(table[name]))
     if not monitors:
         raise origin.error(
-            f"{listed(_monitors(table))} holds labels, which have no mean. Read it with "
-            "format='table', and compare it with one of them."
+            f"{listed(_monitors(table))} holds labels, which have no mean. Read it with ",
+            AS_TABLE,
+            ", and compare it with one of them.",
         )
     levels = [name for name in monitors if _is_level(table["t"], table[name])]
     tallies = [name for name in monitors if name not in levels]
@@ -36,7 +37,11 @@ def read(table: pd.DataFrame, origin: Origin) -> Part:
     origin.chose(
         "states",
         f"salabim does not say which monitors are levels. Read {'; '.join(readings)}. Confirm "
-        f"that with states={levels!r}, or correct it, as with states={tallies!r}.",
+        "that with ",
+        use(states=levels),
+        ", or correct it, as with ",
+        use(states=tallies),
+        ".",
     )
     layout = Layout(added.scenario, added.replication, ("t",), monitors, states=tuple(levels))
     return Part(table, layout, reporters=added.outputs)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..._data import dtypes
 from ..._data.layout import Layout, unused_name
-from ..origin import Origin, has_columns, respelt
+from ..origin import Origin, has_columns, respelt, use
 from ..part import Part, additions, require_numbers
 
 _TIMES = ("start_time", "end_time", "activity_time")
@@ -62,7 +62,9 @@ def _resources(table: pd.DataFrame, origin: Origin) -> Part:
     origin.chose(
         "end",
         "simmer does not record when a run ended, so each resource is averaged from its first "
-        "record to the run's last. Give the run's length with end=.",
+        "record to the run's last. Give the run's length with ",
+        use(end=...),
+        ".",
     )
     log = table.assign(**{end: table["time"].groupby(runs).transform("max")})
     scenario = (*added.scenario, "resource")

@@ -5,7 +5,7 @@ import pandas as pd
 from ..._data import dtypes
 from ..._data.layout import Layout, Name, Names, unused_name
 from ..._roles import vocabulary
-from ..origin import Origin
+from ..origin import Origin, use
 from ..part import Part
 
 
@@ -47,7 +47,9 @@ def sweep(
         origin.chose(
             "terminating",
             "The runs stop at different steps, so they were taken to have a natural end, and no "
-            "steady state. If they have one, use terminating=False.",
+            "steady state. If they have one, use ",
+            use(terminating=False),
+            ".",
         )
     layout = Layout((), (label,), (step,), states=(), terminating=bool(stops_itself) or None)
     return Part(table, layout, parameters, reporters=reporters)

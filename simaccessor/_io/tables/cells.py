@@ -13,7 +13,7 @@ import pandas as pd
 from ..._data.layout import Name
 from ..._roles import vocabulary
 from ..._stats.ragged import Array
-from ..origin import Origin
+from ..origin import Origin, use
 from . import literals
 
 _PROBED_CELLS = 200
@@ -126,11 +126,15 @@ def _dates(cells: _Cells, origin: Origin, *, is_label: bool) -> Typed | None:
         name = cells.column.name
         doubt = (
             f"in {name!r}, dates such as {error.args[0]!r} could have the day or the month "
-            "first. Say which with dayfirst=True or dayfirst=False."
+            "first. Say which with ",
+            use(dayfirst=True),
+            " or ",
+            use(dayfirst=False),
+            ".",
         )
         if _may_be_time(str(name), origin):
-            raise origin.error(doubt) from None
-        origin.flaw("dates", f"{doubt} They were left as text.")
+            raise origin.error(*doubt) from None
+        origin.flaw("ambiguous_dates", *doubt, " They were left as text.")
         return Typed(cells.labels())
     spoilt = moments.isna() & cells.filled
     if 2 * spoilt.sum() > cells.filled.sum():
@@ -162,7 +166,11 @@ def _numbers(
     if mark is None and (example := literals.first_ambiguous(texts, ",")):
         raise origin.error(
             f"in {cells.column.name!r}, the comma of {example!r} could set off decimals or "
-            "thousands. Say which with decimal=',' or decimal='.'."
+            "thousands. Say which with ",
+            use(decimal=","),
+            " or ",
+            use(decimal="."),
+            ".",
         )
     return Typed(_whole_if_spelt_so(cells, spellings, numbers, mark), cells.marked(words))
 
@@ -209,5 +217,7 @@ def _quantities(cells: _Cells, mark: str | None, origin: Origin) -> Typed | None
         return None
     mark = mark or literals.decimal_mark(bare[cells.filled])
     if numbers := _numbers(cells, bare, mark, origin, is_label=False):
-        origin.flaw("unit", f"{cells.column.name!r} was read without its unit, {units.pop()!r}.")
+        origin.flaw(
+            "dropped_unit", f"{cells.column.name!r} was read without its unit, {units.pop()!r}."
+        )
     return numbers

@@ -13,6 +13,7 @@ import pandas as pd
 from ..._data.layout import Name
 from ..._errors import counted
 from ..file import LONGEST_LINE, MIB, File
+from ..origin import use
 from . import literals
 from .dialect import SPACES, Dialect, sniff, split_rows
 from .tidying import column_names, tidied, without
@@ -118,10 +119,12 @@ class _Parser:
         if not overflows.any():
             return table
         self._file.flaw(
-            "width",
+            "long_lines",
             f"left out {counted(overflows.sum(), 'line')} with more than the header's "
             f"{self._width} cells, first line {table.index[overflows][0]}. Quote the cells that "
-            "hold the separator, or name it with sep=.",
+            "hold the separator, or name it with ",
+            use(sep=...),
+            ".",
         )
         return without(table, overflows)
 
@@ -180,7 +183,9 @@ class _Parser:
                 return None
             raise self._file.error(
                 f"the table below line {self._line} cannot be parsed ({str(error).strip()}). "
-                "Check its separator, or name it with sep=."
+                "Check its separator, or name it with ",
+                use(sep=...),
+                ".",
             ) from error
 
     def _up_to_open_quote(self, block: bytes) -> Iterator[pd.DataFrame]:

@@ -6,12 +6,12 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from ..file import LONGEST_SERIES_LINE, File
-from ..origin import NoLogError
+from ..file import File
+from ..origin import NoLogError, use
 from . import literals
 
 SPACES = " "
@@ -37,12 +37,36 @@ def split_rows(text: str, sep: str, most: int | None = None) -> list[tuple[int, 
     """Each row's last line, from 1, and its trimmed cells."""
     if sep == SPACES:
         text = re.sub(r"(?m)^[ \t]+|^# +", "", text).replace("\t", " ")
+    return list(islice(_rows(text, sep), most))
+
+
+def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
+    """The csv module's rows. It refuses a long cell, by a limit that the whole process shares."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=sep, skipinitialspace=True)
-    usual_limit = csv.field_size_limit(LONGEST_SERIES_LINE)
+    done = 0
     try:
-        return [(reader.line_num, [c.strip() for c in row]) for row in islice(reader, most)]
-    finally:
-        csv.field_size_limit(usual_limit)
+        for row in reader:
+            done = reader.line_num
+            yield done, [cell.strip() for cell in row]
+    except csv.Error:
+        rest = "".join(islice(io.StringIO(text, newline=""), done, None))
+        yield from _rows_of_any_length(rest, sep, done)
+
+
+def _rows_of_any_length(text: str, sep: str, line: int) -> Iterator[tuple[int, list[str]]]:
+    mark = re.escape(sep)
+    cell = re.compile(rf' *+(?:"((?:[^"]++|"")*+)"?)?([^{mark}\r\n]*+)({mark}|\r\n?|\n|\Z)')
+    row: list[str] = []
+    for match in cell.finditer(text):
+        quoted, bare, end = match.groups("")
+        is_blank_line = not row and match[0] == end != sep
+        row += [] if is_blank_line else [(quoted.replace('""', '"') + bare).strip()]
+        line += quoted.count("\n")
+        if end != sep:
+            line += 1
+            if row or end:
+                yield line, row
+            row = []
 
 
 def sniff(file: File) -> Dialect | None:
@@ -59,7 +83,7 @@ def sniff(file: File) -> Dialect | None:
         raise file.error(
             "no row names the columns. Add a first line of names, or read it with pandas and "
             "pass the frame.",
-            NoLogError,
+            kind=NoLogError,
         )
     if not dialects:
         return None
@@ -74,9 +98,12 @@ def with_mark(dialect: Dialect, file: File) -> Dialect:
         mark = "."
     if mark is None and dialect.sep == ";" and (example := literals.first_ambiguous(cells, ".")):
         file.flaw(
-            "decimal",
-            f"the point of {example!r} was read as a decimal mark. If it sets off thousands, use "
-            "decimal=','; decimal='.' confirms this reading.",
+            "doubtful_decimal",
+            f"the point of {example!r} was read as a decimal mark. If it sets off thousands, use ",
+            use(decimal=","),
+            "; ",
+            use(decimal="."),
+            " confirms this reading.",
         )
     return Dialect(dialect.sep, dialect.header, dialect.header_line, dialect.sample, mark)
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import listed, require
+from ..._errors import given, listed, require
 from ..file import LONGEST_LINE, MOST_EXPANSION, File
+from ..origin import use
 from .dialect import extent, find_header
 from .tidying import column_names, tidied
 
@@ -37,8 +38,10 @@ def load(file: File) -> pd.DataFrame | None:
     name, *others = tables
     if others:
         file.flaw(
-            "sheet",
-            f"read the sheet {name!r}, and not {listed(others)}. Choose with sheet={others[0]!r}.",
+            "other_sheets",
+            f"read the sheet {name!r}, and not {listed(others)}. Choose with ",
+            use(sheet=others[0]),
+            ".",
         )
     at, rows = tables[name]
     header = [_spelt(cell) for cell in rows[at]]
@@ -89,7 +92,11 @@ def _sheets(file: File) -> dict[str, list[list[Any]]]:
     except BaseException as error:  # A panic in calamine's Rust code is no Exception.
         raise file.error(f"the workbook cannot be opened ({error}). Save it again.") from error
     if not sheets:
-        raise file.error(f"there is no sheet={wanted!r}; choose from {listed(book.sheet_names)}.")
+        raise file.error(
+            "there is no ",
+            given("read", sheet=wanted),
+            f"; choose from {listed(book.sheet_names)}.",
+        )
     return sheets
 
 

@@ -43,7 +43,9 @@ def _line_records(file: File) -> Iterator[tuple[int, dict[str, Any]]]:
         file.cut_off(f"line {broken.pop()}")
     if broken:
         count = counted(len(broken), "line")
-        file.flaw("notes", f"left out {count} with no JSON object, first line {broken[0]}.")
+        file.flaw(
+            "left_out_lines", f"left out {count} with no JSON object, first line {broken[0]}."
+        )
 
 
 def _listed_records(file: File) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -33,7 +33,7 @@ def column_names(header: Sequence[str], origin: Origin) -> list[str]:
         name = unicodedata.normalize("NFC", cell.strip()) or f"Unnamed: {number}"
         if name in names:
             repeated, name = name, str(unused_name(f"{name}.{number}", {*names}, {*header}))
-            origin.flaw("names", f"a second column {repeated!r} is now called {name!r}.")
+            origin.flaw("renamed_column", f"a second column {repeated!r} is now called {name!r}.")
         names[name] = None
     return list(names)
 
@@ -65,7 +65,7 @@ def tidied(
         if notes.any():
             first = table.iloc[int(notes.argmax())].dropna()
             origin.flaw(
-                "notes",
+                "left_out_lines",
                 f"left out {counted(notes.sum(), place)} with text and no number, first "
                 f"{place} {first.name}: {_shortened(' '.join(map(str, first)))!r}.",
             )
@@ -74,7 +74,7 @@ def tidied(
     for name, rows in spoilt.items():
         first = table[name].iloc[[int(rows.argmax())]]
         origin.flaw(
-            "cells",
+            "blanked_cells",
             f"blanked {counted(rows.sum(), 'cell')} of {name!r} with text in place of a value, "
             f"first on {place} {first.index[0]}: {_shortened(str(first.iloc[0]))!r}.",
         )
@@ -95,7 +95,7 @@ def _unmerged(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
             break
         table[name] = without(table[[name]], ~written)[name].array.take(written.cumsum() - 1)
         origin.flaw(
-            "merged",
+            "merged_cells",
             f"{name!r} is given only where {complete!r} starts again, as by merged cells, so each "
             "value was repeated in the blanks below it.",
         )
@@ -168,7 +168,7 @@ def _doubt_joined_tables(records: pd.DataFrame, sections: Array, origin: Origin)
     fixed = [name for name in records.columns if opening[name].nunique() == 1]
     if firsts.duplicated([*counters, *fixed]).any():
         origin.flaw(
-            "joined",
+            "joined_tables",
             f"{counters[0]!r} starts again under a repeated header, so it may hold several "
             "tables, and these were pooled. Save each in a file of its own, or add a column "
             "that tells them apart.",

@@ -15,6 +15,7 @@ from ...._data.layout import Layout, Name, unused_name
 from ...._errors import counted, listed
 from ...._stats.ragged import Array
 from ...file import File
+from ...origin import use, use_list
 from ...part import Part
 from ..counts import moves_by_one
 from . import csv_export, result_file
@@ -87,18 +88,22 @@ def _states(vectors: Sequence[Vector], file: File) -> list[str]:
         file.chose(
             "states",
             f"Some vectors have no interpolationmode. Averaged {', and '.join(readings)}. To "
-            "choose, list all that hold their value with states=[...].",
+            "choose, list all that hold their value with ",
+            use_list("states"),
+            ".",
         )
     if linear := [name for name, mode in modes.items() if mode == "linear"]:
         file.chose(
             "states",
             f"{listed(linear, 3)} is marked linear, but each value was held until the next. To "
-            "average over records, leave it out of states=[...].",
+            "average over records, leave it out of ",
+            use_list("states"),
+            ".",
         )
     for vector in vectors:
         if vector.name in states and (gaps := np.isnan(vector.values[0]).sum()):
             file.flaw(
-                "gaps",
+                "state_gaps",
                 f"{vector.name!r} is NaN in {counted(gaps, 'record')}. The value before holds "
                 "there, whereas OMNeT++ leaves such stretches out of a time average.",
             )
@@ -180,7 +185,11 @@ def _keys(
         file.chose(
             "scenario",
             "Some runs have the same variables and repetition, so each became a scenario. If "
-            "they are replications, use replication='run' and name the scenario=.",
+            "they are replications, use ",
+            use(replication="run"),
+            " and name the ",
+            use(scenario=...),
+            ".",
         )
     keys[SEED] = pd.Series([_whole(run.attributes.get(SEED)) for run in runs], dtype=float)
     return keys, scenario, settings
@@ -204,5 +213,10 @@ def _end(run: Run, file: File, *, matters: bool) -> float:
     else:
         return limit
     if matters:
-        file.chose("end", f"{doubt}, so each ends at its last record. Give its length with end=.")
+        file.chose(
+            "end",
+            f"{doubt}, so each ends at its last record. Give its length with ",
+            use(end=...),
+            ".",
+        )
     return last if np.isfinite(last) else np.nan

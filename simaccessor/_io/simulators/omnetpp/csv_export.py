@@ -68,7 +68,8 @@ def _load(vector: Vector, time_text: str, value_text: str, place: str, file: Fil
     is_record = np.isfinite(times) & ~np.isinf(values)
     if spoilt := (~is_record).sum() + np.isnan(values).sum() - value_text.lower().count("nan"):
         file.flaw(
-            "cells", f"on {place}, {spoilt:,} of the records of {vector.name!r} are no numbers."
+            "blanked_cells",
+            f"on {place}, {spoilt:,} of the records of {vector.name!r} are no numbers.",
         )
     vector.times.append(times[is_record])
     vector.values.append(values[is_record])

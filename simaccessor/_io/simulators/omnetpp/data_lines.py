@@ -108,7 +108,7 @@ def load(stretches: Iterable[Stretch], file: File) -> None:
             vector.times.append(times)
             vector.values.append(values)
         for flaw in records.flaws:
-            file.flaw("cells", flaw)
+            file.flaw("blanked_cells", flaw)
 
 
 def _records(stretch: Stretch) -> _Records:

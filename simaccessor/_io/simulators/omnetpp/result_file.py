@@ -89,7 +89,7 @@ class _Survey:
         if self._stray_count:
             count = counted(self._stray_count, "line")
             self._file.flaw(
-                "notes",
+                "left_out_lines",
                 f"left out {count} of no known kind or vector, first line {self._first_stray}.",
             )
 

@@ -10,10 +10,10 @@ from decimal import Decimal
 import numpy as np
 
 from ...._data.layout import Name
-from ...._errors import listed
+from ...._errors import Call, listed
 from ...._stats.ragged import Array
 from ...file import File
-from ...origin import matching
+from ...origin import matching, use
 
 MOST_BLANK_CELLS = 250_000_000
 """Two gigabytes. Each record has a row, which is blank for every other vector."""
@@ -69,7 +69,7 @@ class Run:
         except ValueError:
             value = np.inf
         if np.isinf(value):
-            file.flaw("cells", f"blanked {name!r} on {place}, which is {text[:60]!r}.")
+            file.flaw("blanked_cells", f"blanked {name!r} on {place}, which is {text[:60]!r}.")
         self.scalars.setdefault(f"{module}.{name}", []).append(np.nan if np.isinf(value) else value)
 
     def add_field(
@@ -132,14 +132,15 @@ def choose_vectors(runs: Sequence[Run], file: File) -> None:
     rows = sum(vector.count for vector in vectors if vector.is_wanted)
     blanks = rows * (len(wanted) + len(scalars) - 1) / max(file.share, 1e-3)
     if blanks > MOST_BLANK_CELLS:
-        raise file.error(too_large(sorted(map(str, wanted | scalars)), blanks))
+        raise file.error(*too_large(sorted(map(str, wanted | scalars)), blanks))
 
 
-def too_large(names: Sequence[str], blanks: float) -> str:
+def too_large(names: Sequence[str], blanks: float) -> tuple[str | Call, ...]:
     patterns = dict.fromkeys("*." + name.rsplit(".", 1)[-1] for name in names)
     return (
         f"{len(names):,} responses on clocks of their own would make a frame of about "
         f"{8 * blanks / 1e9:,.1f} GB, nearly all blank; the limit is "
-        f"{8 * MOST_BLANK_CELLS / 1e9:g} GB. Read fewer at a time with responses=, by a name such "
-        f"as {listed(names, 10)}, or by a pattern such as {listed(patterns, 10)}."
+        f"{8 * MOST_BLANK_CELLS / 1e9:g} GB. Read fewer at a time with ",
+        use(responses=...),
+        f", by a name such as {listed(names, 10)}, or by a pattern such as {listed(patterns, 10)}.",
     )

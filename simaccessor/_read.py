@@ -1,0 +1,90 @@
+"""The public ``read``. It stands above the accessors, since a lazy log needs ``.sim`` on Dask."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from ._io.origin import Request
+from ._io.paths import PathLike
+from ._io.read import read_log
+from ._io.tables.dialect import SPACES
+
+
+def read(
+    source: PathLike | Iterable[PathLike] | pd.DataFrame,
+    *,
+    format: str = "auto",
+    responses: str | Iterable[str] | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    skiprows: int | None = None,
+    sheet: str | int | None = None,
+    lazy: bool = False,
+    **roles: Any,
+) -> pd.DataFrame | Any:
+    """A simulator's output, or any table, as a log with its layout set.
+
+    The format is found from the content. Whatever is left out, blanked or guessed is told in
+    one :class:`SimWarning`. Nothing in a file is evaluated.
+
+    Parameters
+    ----------
+    source : path, glob, folder, pattern, a list of those, or DataFrame
+        Many files are one experiment. Their scenario and replication come from the content,
+        from ``key=value`` parts of the paths, or from a pattern such as
+        ``"{policy}/run{replication}.csv"``. A DataFrame is a simulator's output in memory.
+    format : str
+        ``"netlogo"``, ``"omnetpp"``, ``"sumo"``, ``"jaamsim"``, ``"arena"``, ``"simio"``,
+        ``"simmer"``, ``"mesa"``, ``"ciw"``, ``"salabim"`` or ``"vidigi"`` takes only such
+        files. ``"table"`` reads any table as it is, and ``"csv"``, ``"excel"``, ``"parquet"``,
+        ``"jsonl"`` or ``"netcdf"`` only those saved in that way.
+    responses : name, pattern or list of them, optional
+        The outputs to analyse; ``*`` and ``?`` are wild. Of OMNeT++'s, only these are loaded.
+    encoding : str, optional
+        By default that of a byte-order mark, else UTF-8, else cp1252.
+    sep : str, optional
+        The character between cells; ``" "`` is any white space.
+    decimal : {".", ","}, optional
+        The decimal mark. The other may set off thousands.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February.
+    skiprows : int, optional
+        The number of lines above the header.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0.
+    lazy : bool
+        Return a Dask DataFrame with a partition for each file, for logs larger than memory.
+        Each file is read once now, for its keys, and again whenever its rows are needed.
+    **roles
+        The arguments of :meth:`SimAccessor.layout`. They override what the format implies.
+
+    Raises
+    ------
+    ReadError
+        If a file is unknown, empty, ambiguous or past a limit.
+
+    Examples
+    --------
+    >>> log = simaccessor.read("results/{policy}/run{replication}.csv")  # doctest: +SKIP
+    >>> log = simaccessor.read("results", responses="*.qlen:vector")  # doctest: +SKIP
+    >>> monitor = pd.DataFrame({"t": [0, 1, 9, 10], "queue.x": [0, 2, 0, 0]})
+    >>> simaccessor.read(monitor, states="queue.x").sim.per_run()
+       queue.x
+    0      1.6
+    """
+    roles = {role: _reusable(value) for role, value in {"responses": responses, **roles}.items()}
+    sep = SPACES if sep == r"\s+" else sep
+    request = Request(roles, format, encoding, sep, decimal, dayfirst, skiprows, sheet)
+    log = read_log(source, request, lazy=lazy)
+    if lazy:
+        from . import dask  # noqa: F401  (registers .sim)
+    return log
+
+
+def _reusable(value: Any) -> Any:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
