@@ -15,11 +15,10 @@ if TYPE_CHECKING:
     from . import design
     from ._experiment import RunError, run, run_until, screen
     from ._io import ReadError, from_events, from_long, from_wide
-    from ._metamodel.lack_of_fit import LackOfFit
-    from ._metamodel.model import Metamodel
-    from ._metamodel.optimum import StationaryPoint, SteepestPath
-    from ._metamodel.several import Metamodels
+    from ._models.metamodel import Metamodel, Metamodels
     from ._read import read
+    from ._regression.f_tests import LackOfFit
+    from ._regression.optimum import StationaryPoint, SteepestPath
 
 __all__ = [
     "LackOfFit",
@@ -48,11 +47,16 @@ _HOMES = {
     "_experiment": ("RunError", "run", "run_until", "screen"),
     "_io": ("ReadError", "from_events", "from_long", "from_wide"),
     "_read": ("read",),
-    "_metamodel.lack_of_fit": ("LackOfFit",),
-    "_metamodel.model": ("Metamodel",),
-    "_metamodel.optimum": ("StationaryPoint", "SteepestPath"),
-    "_metamodel.several": ("Metamodels",),
+    "_regression.f_tests": ("LackOfFit",),
+    "_regression.optimum": ("StationaryPoint", "SteepestPath"),
+    "_models.metamodel": ("Metamodel", "Metamodels"),
 }
+
+
+def _restore(version: int, data: object) -> object:
+    """Return a pickled result. Pickles name this function, so it must never move."""
+    return _import_module("._models.pickling", __name__).restore(version, data)
+
 
 if not TYPE_CHECKING:
 

@@ -147,7 +147,7 @@ class Notes:
         self._omissions: dict[str, dict[str, int]] = defaultdict(dict)
         self._examples: dict[str, dict[str, Note]] = defaultdict(dict)
 
-    def add(self, text: str, *calls: Call, kind: str = "", subject: object = None) -> None:
+    def add(self, text: str, *calls: Call, kind: str, subject: object = None) -> None:
         """Record a doubt, with every call that its text names. docs/warnings.md lists the kinds."""
         self.extend([Note(kind, text, calls, subject)])
 
@@ -175,10 +175,6 @@ class Notes:
 
     def __bool__(self) -> bool:
         return any(True for _ in self)
-
-    @property
-    def messages(self) -> list[str]:
-        return [note.text for note in self]
 
     def as_warning(self) -> SimWarning:
         return SimWarning._of(self)

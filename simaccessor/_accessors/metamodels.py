@@ -11,7 +11,7 @@ from .._errors import check_probability, reporting_notes
 from .base import Log, Verbs, callers_variables
 
 if TYPE_CHECKING:
-    from .._metamodel.model import Metamodel
+    from .._models.metamodel import Metamodel
 
 
 class MetamodelVerbs(Verbs[Log]):
@@ -63,7 +63,7 @@ class MetamodelVerbs(Verbs[Log]):
         >>> log.sim.fit("wait ~ load").params.round(6).to_dict()
         {'Intercept': -1.0, 'load': 3.0}
         """
-        from .._metamodel import fit
+        from .._models import fit
 
         check_probability("level", level, 0.95)
         variables = callers_variables()

@@ -105,6 +105,7 @@ class LogVerbs(Verbs[Log]):
         method: WarmupRule = "auto",
         at: Any = None,
         per: Literal["scenario", "run", "experiment"] = "scenario",
+        unsettled: Literal["cut", "keep"] = "cut",
     ) -> Log:
         """The log without its initial transient.
 
@@ -126,6 +127,8 @@ class LogVerbs(Verbs[Log]):
         per : {"scenario", "run", "experiment"}
             One cut for each scenario, from the average of its replications; one for each run;
             or the latest of the scenarios' cuts for all.
+        unsettled : {"cut", "keep"}
+            ``"keep"`` leaves the runs whole where a rule finds no steady state.
 
         Examples
         --------
@@ -135,10 +138,11 @@ class LogVerbs(Verbs[Log]):
         2    10   1.0
         3    15   2.0
         """
+        options = warmup.Options(method, at, per, unsettled)
         if is_lazy(self._log):
-            return _lazily().warmup(self._log, responses, method=method, at=at, per=per)
+            return _lazily().warmup(self._log, responses, options)
         with self._runs(responses, sequential=True) as runs:
-            return warmup.warmup(runs.in_memory(), method=method, at=at, per=per)
+            return warmup.warmup(runs.in_memory(), options)
 
     def warmup_table(
         self,
@@ -147,6 +151,7 @@ class LogVerbs(Verbs[Log]):
         method: WarmupRule = "auto",
         at: Any = None,
         per: Literal["scenario", "run", "experiment"] = "scenario",
+        unsettled: Literal["cut", "keep"] = "cut",
     ) -> pd.DataFrame | xr.Dataset:
         """The cuts that :meth:`warmup` makes with the same arguments.
 
@@ -164,7 +169,7 @@ class LogVerbs(Verbs[Log]):
         0     wait  20.0      0.1     20.0   mser     ok
         """
         with self._runs(responses, sequential=True) as runs:
-            return warmup.warmup_table(runs, method=method, at=at, per=per)
+            return warmup.warmup_table(runs, warmup.Options(method, at, per, unsettled))
 
     def batch_means(
         self, responses: Columns | None = None, *, batches: int | None = None, size: Any = None

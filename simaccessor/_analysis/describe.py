@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.adapter import LogAdapter
-from .._data.layout import Name
+from .._data.layout import ROLES, Name
 from .._data.runs import Runs
 from .._errors import LayoutError, Notes, calls_of
 from .._roles import checks
@@ -59,6 +59,8 @@ def describe(table: LogAdapter, notes: Notes) -> pd.Series:
             if (count := int(runs.source.collect(partial(_blanks, name=name)).sum()))
         },
     }
+    roles = [role for role in ROLES if facts[role] is not None and facts[role] != []]
+    facts["sources"] = {role: layout.source_of(role) for role in roles}
     return Description(facts, dtype=object)
 
 

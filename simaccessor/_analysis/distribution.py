@@ -12,9 +12,8 @@ from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import Notes, check_probability
-from .._roles import checks, keys
-from .._roles.columns import per_scenario
-from .._roles.inference import to_runs
+from .._roles import checks
+from .._roles.inference import guess_outputs, to_runs
 from .._stats import mean, proportions, quantiles, ragged, variances
 from .._stats.intervals import Intervals, Status
 from .._stats.ragged import Array
@@ -113,14 +112,7 @@ def probability_ci(
 
 def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> AnyRuns:
     """The runs, with the outputs that the event reads as their responses."""
-    layout = keys.named_keys(table, table.stored_layout().checked(table.names), ())
-    settings = (*layout.keys, *(layout.factors or ()), *layout.end_column)
-    read = conditions.columns_read(table, "event", event)
-    outputs = [name for name in read if name in table.data_names and name not in settings]
-    if len(outputs) > 1:
-        runs = to_runs(table, Notes(), outputs)
-        varying = [n for n in outputs if per_scenario(runs.table, runs.grouping, n) is None]
-        outputs = varying or outputs
+    outputs = guess_outputs(table, conditions.columns_read(table, "event", event))
     return to_runs(table, notes, outputs or None)
 
 

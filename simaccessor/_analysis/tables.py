@@ -94,11 +94,12 @@ def recorded_layout(runs: AnyRuns) -> Layout:
     It fixes the factors, because what is left of a response could look like one.
     """
     layout, responses = runs.layout, runs.columns.responses
-    return replace(
+    recorded = replace(
         layout,
         factors=tuple(runs.columns.factors) or (None if layout.factors is None else ()),
         responses=responses if layout.responses else layout.responses,
     )
+    return recorded.marked("guessed", {"factors"} - {*layout.set_roles})
 
 
 def summary_log(
@@ -118,7 +119,8 @@ def summary_log(
         sequential=None,
         summary=summary,
     )
-    return runs.table.as_log(rows, layout)
+    layout = layout.marked("guessed", {*layout.set_roles} - {*runs.layout.set_roles})
+    return runs.table.as_log(rows, layout.marked("given", ["time"]))
 
 
 def report_statuses(

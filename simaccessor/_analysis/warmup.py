@@ -1,6 +1,6 @@
 """Choosing where to cut each run, and the table that shows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +33,25 @@ _NO_CUT = -np.inf
 
 
 @dataclass(frozen=True)
+class Options:
+    """The arguments of ``warmup`` that say where to cut."""
+
+    method: str = "auto"
+    at: Any = None
+    per: str = "scenario"
+    unsettled: str = "cut"
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, rules.RULES)
+        check_choice("per", self.per, _SCOPES)
+        check_choice("unsettled", self.unsettled, ("cut", "keep"))
+        if self.at is not None and self.method != "auto":
+            raise invalid(
+                f"Give {_AT} or method={self.method!r}, not both: {_AT} fixes the cut.", _AT
+            )
+
+
+@dataclass(frozen=True)
 class _Cuts:
     """A row for each response and a column for each group of runs."""
 
@@ -42,34 +61,35 @@ class _Cuts:
     method: str
     delays: Array
     """How much later than its group's each run's clock is set."""
+    spared: Array | bool = False
+    """The groups that are left whole."""
 
     @property
     def applied(self) -> Array:
-        return _latest(self.times, self.status)
+        return np.where(self.spared, _NO_CUT, _latest(self.times, self.status))
 
     def per_run(self, times: Array) -> Array:
         return ragged.repeat(times, self.groups) + self.delays
 
 
-def check(method: str, at: Any, per: str) -> None:
-    check_choice("method", method, rules.RULES)
-    check_choice("per", per, _SCOPES)
-    if at is not None and method != "auto":
-        raise invalid(f"Give {_AT} or method={method!r}, not both: {_AT} fixes the cut.", _AT)
+def is_unsettled(status: Array) -> Array:
+    """Return whether, in each column, a response drifts or none shows that it has settled."""
+    is_settled = (status == Status.OK).any(axis=0) | (status == Status.CONSTANT).all(axis=0)
+    return (status == Status.DRIFTING).any(axis=0) | ~is_settled
 
 
-def warmup(runs: Runs, *, method: str, at: Any, per: str) -> Any:
-    return cut_log(runs, *cut_times(runs, method=method, at=at, per=per))
+def warmup(runs: Runs, options: Options) -> Any:
+    return cut_log(runs, *cut_times(runs, options))
 
 
-def cut_times(runs: AnyRuns, *, method: str, at: Any, per: str) -> tuple[Array, Layout]:
+def cut_times(runs: AnyRuns, options: Options) -> tuple[Array, Layout]:
     """The time at which to cut each run, and the layout of what remains."""
-    cuts = _choose(runs, method, at, per)
+    cuts = _choose(runs, options)
     times = cuts.per_run(cuts.applied)
     emptied = np.flatnonzero(times > runs.ends)
     if len(emptied) == np.count_nonzero(runs.lengths) > 0:
         last = runs.clock.moments(np.array([np.nanmax(runs.ends)])).iloc[0]
-        cut = given("warmup", at=at)
+        cut = given("warmup", at=options.at)
         raise invalid(f"{cut} leaves nothing: no run goes beyond {last}. Cut earlier.", cut)
     if len(emptied):
         each_run = option("warmup", per="run")
@@ -83,8 +103,8 @@ def cut_times(runs: AnyRuns, *, method: str, at: Any, per: str) -> tuple[Array, 
     return times, tables.recorded_layout(runs)
 
 
-def warmup_table(runs: AnyRuns, *, method: str, at: Any, per: str) -> Any:
-    cuts = _choose(runs, method, at, per)
+def warmup_table(runs: AnyRuns, options: Options) -> Any:
+    cuts = _choose(runs, options)
     count, responses = len(cuts.groups) - 1, len(runs.selected)
     beginnings = ragged.minima(runs.begins, cuts.groups)
 
@@ -101,12 +121,12 @@ def warmup_table(runs: AnyRuns, *, method: str, at: Any, per: str) -> Any:
     }
     axes = {"response": tables.response_names(runs.selected, count)}
     members = np.repeat(np.arange(count), responses)
-    scenarios, of_runs = (members if per == name else None for name in ("scenario", "run"))
+    scenarios, of_runs = (members if options.per == name else None for name in ("scenario", "run"))
     return runs.table.as_table(tables.tidy(runs, scenarios, axes, values, of_runs=of_runs))
 
 
-def _choose(runs: AnyRuns, method: str, at: Any, per: str) -> _Cuts:
-    check(method, at, per)
+def _choose(runs: AnyRuns, options: Options) -> _Cuts:
+    method, at, per = options.method, options.at, options.per
     groups = {
         "scenario": runs.scenario_offsets,
         "run": np.arange(runs.count + 1),
@@ -135,7 +155,8 @@ def _choose(runs: AnyRuns, method: str, at: Any, per: str) -> _Cuts:
             option("warmup", method="auto"),
         )
     tables.report_statuses(runs, status, responses, first_runs, "warm-up cuts", remedies)
-    return _merged(runs, cuts, groups) if per == "experiment" else cuts
+    cuts = _merged(runs, cuts, groups) if per == "experiment" else cuts
+    return replace(cuts, spared=is_unsettled(cuts.status)) if options.unsettled == "keep" else cuts
 
 
 def _given_times(runs: AnyRuns, at: Any) -> Array:

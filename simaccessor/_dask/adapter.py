@@ -165,8 +165,8 @@ class LazyAdapter(SampleAdapter):
 
     def _stand_in(self, surveys: list[PartitionSample], is_whole: bool) -> SampleAdapter:
         # After a cut, the partitions know more of the layout than could be said beforehand.
-        own = {each.stored.to_json() for each in surveys} - {Layout().to_json()}
-        layout = Layout.from_json(own.pop()) if len(own) == 1 else self.stored_layout()
+        own, layout = {each.stored for each in surveys} - {Layout()}, self.stored_layout()
+        layout = own.pop() if len(own) == 1 and layout not in own else layout
         outputs = set() if is_whole else {name for each in surveys for name in each.outputs}
         return SampleAdapter(
             gathering.joined([each.rows for each in surveys]), self.like, layout, outputs

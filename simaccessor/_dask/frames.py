@@ -32,14 +32,14 @@ def with_roles(table: LazyAdapter, roles: dict[str, Any]) -> Any:
     stored = table.stored_layout()
     meta = table.with_layout(stored.amended(table.names, **roles))
     # Dask tells operations apart by their arguments, and never by attrs.
-    declare = partial(_with_roles, fallback=stored.to_json(), roles=roles)
+    declare = partial(_with_roles, fallback=stored, roles=roles)
     return table.log.map_partitions(declare, meta=meta, **_AS_THEY_COME)
 
 
-def _with_roles(partition: Any, fallback: str, roles: dict[str, Any]) -> Any:
+def _with_roles(partition: Any, fallback: Layout, roles: dict[str, Any]) -> Any:
     table = FrameAdapter(partition)
     own = table.stored_layout()
-    stored = Layout.from_json(fallback) if own == Layout() else own
+    stored = fallback if own in (Layout(), fallback) else own
     return table.with_layout(stored.amended(table.names, **roles))
 
 

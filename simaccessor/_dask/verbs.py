@@ -17,6 +17,7 @@ from .._roles.inference import in_memory_adapter, to_runs
 from .._stats.long_run_variance import MOST_BATCHES
 from .._stats.ragged import Array
 from .adapter import LazyAdapter
+from .dispatch import adapter_of
 from .pending import Pending, compute_pending
 from .runs import LazyRuns
 
@@ -30,8 +31,7 @@ def layout(log: Any, roles: dict[str, Any]) -> Any:
     return frames.with_roles(table, roles)
 
 
-def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
-    cuts.check(method, at, per)
+def warmup(log: Any, responses: Any, options: cuts.Options) -> Any:
     table = LazyAdapter(log)
     likely, recorded = _likely(table, responses)[1], table.stored_layout().checked(table.names)
     if not (likely.replication or likely.time):
@@ -43,7 +43,7 @@ def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
         if runs is None:  # Only an empty log has none, and reading it says so.
             to_runs(in_memory_adapter(log.compute()), notes)
         assert runs is not None
-        return runs, *cuts.cut_times(runs, method=method, at=at, per=per)
+        return runs, *cuts.cut_times(runs, options)
 
     if not table.is_cube:
         from . import frames
@@ -51,7 +51,7 @@ def warmup(log: Any, responses: Any, *, method: str, at: Any, per: str) -> Any:
         return frames.cut(table, decide, recorded)
     from . import cubes
 
-    log = cubes.with_moment(table, likely, at)
+    log = cubes.with_moment(table, likely, options.at)
     return cubes.cut(LazyAdapter(log), decide, likely, recorded)
 
 
@@ -82,7 +82,7 @@ def _summary(
     named, likely = _likely(table, responses)
 
     def read(source: Any, notes: Notes) -> AnyRuns:
-        return to_runs(in_memory_adapter(source), notes, responses, sequential=is_batched)
+        return to_runs(adapter_of(source), notes, responses, sequential=is_batched)
 
     work = Pending(lambda notes: verb(read(log, notes)))
     if not isinstance(table.like, CubeAdapter):

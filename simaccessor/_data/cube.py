@@ -15,7 +15,9 @@ from .._errors import LayoutError, call, listed, option
 from .._stats.ragged import Array
 from . import dtypes
 from .adapter import UNNAMED, Carry, LogAdapter, Tidy
-from .layout import ATTRIBUTE, Layout, Name, Names
+from .layout import ATTRIBUTE, Layout, Name, Names, StoredLayout
+
+_HISTORY = f"{ATTRIBUTE}_history"
 
 
 class CubeAdapter(LogAdapter):
@@ -56,8 +58,10 @@ class CubeAdapter(LogAdapter):
 
     def stored_layout(self) -> Layout:
         holders = [self._obj, *self.dataset.data_vars.values()]
+        attrs = next((each.attrs for each in holders if ATTRIBUTE in each.attrs), {})
+        text = attrs.get(ATTRIBUTE)
         return Layout.from_json(
-            next((h.attrs[ATTRIBUTE] for h in holders if ATTRIBUTE in h.attrs), None)
+            StoredLayout(text, attrs.get(_HISTORY)) if isinstance(text, str) else text
         )
 
     def arranged(self, layout: Layout, responses: Names) -> Self:
@@ -237,7 +241,9 @@ class CubeAdapter(LogAdapter):
         # As coordinates, the roles travel with ds["queue"], and so does the layout.
         roles = [*layout.keys, *(layout.factors or ()), *layout.end_column]
         dataset = dataset.copy().set_coords([name for name in roles if name in dataset.data_vars])
-        stored = {ATTRIBUTE: layout.to_json()}
+        text = layout.to_json()
+        # HDF5 takes only plain strings.
+        stored = {ATTRIBUTE: text[:], _HISTORY: text.history}
         for name in dataset.data_vars:
             dataset.variables[name].attrs = dataset.variables[name].attrs | stored
         if isinstance(self._obj, xr.DataArray):

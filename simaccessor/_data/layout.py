@@ -7,7 +7,8 @@ import difflib
 import json
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -29,6 +30,27 @@ ROLES = (*KEY_ROLES, *_OTHER_ROLES, "end", *_FLAGS)
 _COMPATIBLE = ({"responses", "states"}, {"scenario", "factors"})
 
 
+class StoredLayout(str):
+    """The layout string, with the layout's history beside the text and not in it.
+
+    ``pd.concat`` keeps ``attrs`` only if they are equal, as they must be for logs with equal roles
+    and different pasts. Saved or pickled, this is a plain string.
+    """
+
+    history: str | None
+
+    def __new__(cls, text: str, history: str | None = None) -> StoredLayout:
+        stored = super().__new__(cls, text)
+        stored.history = history
+        return stored
+
+    def __deepcopy__(self, _: object) -> StoredLayout:
+        return self
+
+    def __reduce_ex__(self, _: object) -> tuple[type[str], tuple[str]]:
+        return str, (self[:],)
+
+
 @dataclass(frozen=True)
 class Layout:
     """What has been declared. ``None`` leaves a role to be found; ``()`` says there is none."""
@@ -46,6 +68,10 @@ class Layout:
     """A scenario's rows are one run, even without a replication or a time."""
     summary: Literal["runs", "batches"] | None = None
     """Each row already sums up a run, or a batch."""
+    given: tuple[str, ...] | None = field(default=None, compare=False)
+    """The roles that a file's format or ``run`` supplied."""
+    guessed: tuple[str, ...] | None = field(default=None, compare=False)
+    """The roles that were found from names and data. Any other was declared."""
 
     @property
     def end_column(self) -> Names:
@@ -56,21 +82,41 @@ class Layout:
         """The columns that place a row: scenario, replication and time."""
         return (*(self.scenario or ()), *(self.replication or ()), *(self.time or ()))
 
-    def to_json(self) -> str:
-        stored = {f.name: getattr(self, f.name) for f in fields(self)}
-        if isinstance(self.end, pd.Timestamp):
-            stored["end"] = {"datetime": self.end.isoformat()}
-        elif isinstance(self.end, pd.Timedelta):
-            stored["end"] = {"nanoseconds": self.end.value}
-        declared = {role: value for role, value in stored.items() if value is not None}
-        return json.dumps({"version": FORMAT_VERSION, **declared}, separators=(",", ":"))
+    def source_of(self, role: str) -> str:
+        """Return ``"declared"``, ``"given"`` or ``"guessed"``."""
+        if getattr(self, role) is None or role in (self.guessed or ()):
+            return "guessed"
+        return "given" if role in (self.given or ()) else "declared"
+
+    def marked(self, source: str, roles: Iterable[str]) -> Layout:
+        """Return the layout with ``source`` recorded for these roles."""
+        roles = set(roles)
+        sources = {r: source if r in roles else self.source_of(r) for r in self.set_roles}
+        given, guessed = (
+            tuple(role for role in sources if sources[role] == each) or None
+            for each in ("given", "guessed")
+        )
+        return replace(self, given=given, guessed=guessed)
+
+    @property
+    def set_roles(self) -> tuple[str, ...]:
+        return tuple(role for role in ROLES if getattr(self, role) is not None)
+
+    def to_json(self) -> StoredLayout:
+        stored = {f.name: _storable(getattr(self, f.name)) for f in fields(self)}
+        stored = {name: value for name, value in stored.items() if value is not None}
+        history = {
+            f.name: stored.pop(f.name) for f in fields(self) if not f.compare and f.name in stored
+        }
+        dumps = partial(json.dumps, separators=(",", ":"))
+        return StoredLayout(dumps({"version": FORMAT_VERSION, **stored}), dumps(history))
 
     @classmethod
     def from_json(cls, text: Any) -> Layout:
         if text is None:
             return cls()
         try:
-            stored = json.loads(text)
+            stored = json.loads(text) | json.loads(getattr(text, "history", None) or "{}")
             version = stored.pop("version")
             if version <= FORMAT_VERSION:
                 return cls(**{role: _restored(role, value) for role, value in stored.items()})
@@ -105,7 +151,8 @@ class Layout:
             }
             if taken.intersection(getattr(self, role) or ()):
                 released[role] = tuple(n for n in getattr(self, role) if n not in taken) or None
-        return replace(self, **{**released, **changes}).checked(available)
+        amended = replace(self, **{**released, **changes})
+        return amended.marked("declared", changes).checked(available)
 
     def checked(self, available: Collection[Name]) -> Layout:
         """Raise if a key, the time or the end has gone; forget any other column that has."""
@@ -205,8 +252,14 @@ def _parsed_end(value: Any, available: Collection[Name]) -> Any:
     )
 
 
+def _storable(value: object) -> object:
+    if isinstance(value, pd.Timestamp):
+        return {"datetime": value.isoformat()}
+    return {"nanoseconds": value.value} if isinstance(value, pd.Timedelta) else value
+
+
 def _restored(role: str, value: Any) -> Any:
-    if role in (*KEY_ROLES, *_OTHER_ROLES):
+    if role in (*KEY_ROLES, *_OTHER_ROLES, "given", "guessed"):
         return tuple(value)
     if role == "end" and isinstance(value, dict):
         if "datetime" in value:

@@ -114,7 +114,9 @@ class Results:
             crn=self._streams.crn,
             sequential=None,
         )
-        return with_layout(log, layout)
+        return with_layout(
+            log, layout.marked("given", ["scenario", "factors", "replication", "crn"])
+        )
 
     def _new_rows(self) -> tuple[pd.DataFrame, Array]:
         order = self._positions()

@@ -363,7 +363,7 @@ def look_at_run(
     layout = replace(layout_of(run), scenario=(), factors=(), replication=(REPLICATION,))
     runs = _read(with_layout(run.assign(**{REPLICATION: 0}), layout), names, notes)
     if not runs.terminating:
-        cut = warmup(replace(runs, notes=Notes()), method="auto", at=None, per="scenario")
+        cut = warmup(replace(runs, notes=Notes()), warmup.Options())
         runs = _read(cut, names, Notes())
     found = [estimate(runs, name, "auto").estimates.at(precision.level) for name in names]
     return stopping.look_within_run(found, precision), found

@@ -16,7 +16,8 @@ from .._data import dtypes
 from .._data.frame import FrameAdapter
 from .._data.layout import Layout, Name, Names, unused_name
 from .._errors import Notes, given, listed
-from .._roles import keys, vocabulary
+from .._roles import vocabulary
+from .._roles.inference import guess_keys
 from .._stats.ragged import Array
 from .origin import ReadError, Request, use
 from .part import Part
@@ -65,7 +66,7 @@ class Stack:
             if self.request.declares(role):
                 present = [name for name in self.request.names(role) if name in names]
                 layout = layout.amended(names, **{role: present})
-        return keys.named_keys(FrameAdapter(self.frame), layout, ())
+        return guess_keys(FrameAdapter(self.frame), layout)
 
     def codes(self, names: Names | None) -> Array:
         return dtypes.combined_codes([self.frame[name] for name in names or ()], len(self.frame))
@@ -90,6 +91,9 @@ class Stack:
             layout = replace(layout, replication=(name,))
         self.whole = replace(self.whole, layout=layout)
 
+    def mark_guessed(self, role: str) -> None:
+        self.whole = replace(self.whole, layout=self.whole.layout.marked("guessed", [role]))
+
     def add_replication(self, name: Name, by_file: pd.Series) -> None:
         """Where the files have several replications each, all are numbered afresh."""
         labels, own = self.by_row(by_file), self.keys().replication
@@ -110,11 +114,7 @@ class Stack:
             self.whole = replace(self.whole, frame=frame)
 
 
-_RUN_NUMBER = re.compile(
-    r"(?<![a-z])(?:replication|replicate|repetition|rep|run|trial|seed)"
-    r"[ _#-]?([0-9]+)(?![.,]?[0-9])",
-    re.I,
-)
+_RUN_NUMBER = re.compile(rf"(?<![a-z]){vocabulary.RUN_WORD}[ _#-]?([0-9]+)(?![.,]?[0-9])", re.I)
 _ANY_NUMBER = re.compile(r"(?<![0-9])(?<![0-9][.,])([0-9]+)(?![.,]?[0-9])")
 _PATTERN_HINT = "a pattern, as in 'results/{scenario}_{replication}.csv'"
 
@@ -141,6 +141,7 @@ def add_missing_keys(stack: Stack) -> None:
         if not names and not _overlap(stack, kinds, may_continue=False):
             return
     _add_scenario(stack, names or paths, inputs, kinds)
+    stack.mark_guessed("scenario")
 
 
 def _kinds(stack: Stack, keys: Layout) -> Array:
@@ -231,6 +232,7 @@ def _add_replication(
     )
     stack.add_replication("replication" if is_seed else own[0], pd.Series(numbered[0]))
     if not is_certain and not stack.request.declares("scenario"):
+        stack.mark_guessed("replication")
         stack.notes.add_example(
             f"Nothing in {_examples(stack)} tells their runs apart, so the numbers in their names "
             f"became the replication. Name the parts of the paths with {_PATTERN_HINT}.",

@@ -18,7 +18,7 @@ from .._data import dtypes
 from .._data.frame import FrameAdapter
 from .._data.layout import Name
 from .._errors import Notes, given, require
-from .._roles import keys
+from .._roles.inference import guess_keys
 from .concat import concat_parts
 from .file import File
 from .formats import read_file
@@ -38,7 +38,7 @@ class LazyReader:
 
     def thinned(self, part: Part) -> Part:
         frame = part.frame
-        layout = keys.named_keys(FrameAdapter(frame), part.layout, ())
+        layout = guess_keys(FrameAdapter(frame), part.layout)
         clocks = [n for n in layout.time or () if frame[n].dtype.kind in "iufmM"]
         scenario = (*part.parameters, *(layout.scenario or ()))
         found = sample_partition(

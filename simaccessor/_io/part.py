@@ -8,14 +8,12 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from .._data import dtypes
-from .._data.clock import clock_of
 from .._data.frame import FrameAdapter
 from .._data.grouping import group_rows
 from .._data.layout import ATTRIBUTE, Layout, Name, Names, require_columns
 from .._errors import LayoutError, Notes, given, listed, option
-from .._roles import keys, vocabulary
-from .._roles.columns import classify_columns, per_scenario
-from .._roles.key_search import KeySearch
+from .._roles.columns import per_scenario
+from .._roles.inference import guess_keys, guess_responses, guess_scenario
 from .origin import Origin, Request, matching, respelt, use, use_list
 
 AS_TABLE = use(format="table")
@@ -62,22 +60,18 @@ def additions(table: pd.DataFrame, standard: Collection[Name], origin: Origin) -
         for role, value in stated.items()
         if value is not None
     }
-    found = keys.named_keys(
-        source, Layout(declared.get("scenario"), declared.get("replication"), time=()), ()
-    )
+    found = guess_keys(source, Layout(declared.get("scenario"), declared.get("replication"), ()))
     scenario, replication = found.scenario or (), found.replication or ()
     others = [name for name in added if name not in found.keys]
-    if not request.declares("scenario"):
-        evidence = KeySearch(source, group_rows(source, scenario, replication), None)
-        if evident := evidence.sift(n for n in others if not vocabulary.is_identifier(n))[0]:
-            scenario = (*scenario, *evident)
-            origin.chose(
-                "scenario",
-                f"The rows fall into configurations by {listed(evident)}, which joined the "
-                "scenario. If that is wrong, name its keys with ",
-                use_list("scenario", request.function),
-                ".",
-            )
+    if not request.declares("scenario") and (evident := guess_scenario(source, found, others)):
+        scenario = (*scenario, *evident)
+        origin.chose(
+            "scenario",
+            f"The rows fall into configurations by {listed(evident)}, which joined the "
+            "scenario. If that is wrong, name its keys with ",
+            use_list("scenario", request.function),
+            ".",
+        )
     outputs = [n for n in others if n not in scenario and dtypes.is_numeric(table[n])]
     return Additions(scenario, replication, tuple(outputs))
 
@@ -116,6 +110,8 @@ def apply_roles(part: Part, request: Request, notes: Notes) -> pd.DataFrame:
     if request.declares("responses") and layout.states:
         # A state counts as a response.
         layout = replace(layout, states=tuple(n for n in layout.states if n in roles["responses"]))
+    assumed = {note.kind.removeprefix("assumed_") for note in notes} | {*(layout.guessed or ())}
+    layout = layout.marked("given", layout.set_roles).marked("guessed", assumed)
     implied, layout = layout.scenario or (), layout.amended(list(frame.columns), **roles)
     if request.names("scenario"):
         _doubt_pooling(
@@ -125,6 +121,7 @@ def apply_roles(part: Part, request: Request, notes: Notes) -> pd.DataFrame:
         layout = replace(layout, responses=_responses(frame, layout, part.reporters) or None)
     if part.seed is not None and layout.crn is None:
         layout = replace(layout, crn=_shares_seeds(frame, layout, part.seed))
+    layout = layout.marked("given", {"responses", "crn"} - {*roles})
     frame.attrs = {**frame.attrs, ATTRIBUTE: layout.to_json()}
     return frame
 
@@ -199,11 +196,7 @@ def _responses(frame: pd.DataFrame, layout: Layout, reporters: Names) -> Names:
     certain = layout.responses or ()
     open_to_doubt = [name for name in reporters if name not in taken and name not in certain]
     table = FrameAdapter(frame[[*layout.keys, *certain, *open_to_doubt]])
-    grouping = group_rows(table, layout.scenario or (), layout.replication or ())
-    for time in layout.time or ():
-        grouping = grouping.by_time(clock_of(frame[time]).ticks(frame[time]))
-    keys = Layout(layout.scenario, layout.replication, layout.time, factors=())
-    return classify_columns(table, grouping, keys, certain, ()).responses
+    return guess_responses(table, layout, certain)
 
 
 def _shares_seeds(frame: pd.DataFrame, layout: Layout, seed: Name) -> bool | None:

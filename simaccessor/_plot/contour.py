@@ -13,10 +13,10 @@ import pandas as pd
 from .._errors import Notes, listed
 from .._formatting import percent
 from .._labels import spelt
-from .._metamodel import optimum
-from .._metamodel.fitted import Fitted
-from .._metamodel.optimum import StationaryPoint, SteepestPath
-from .._metamodel.surface import Surface
+from .._regression import optimum
+from .._regression.fitted import Fitted
+from .._regression.optimum import StationaryPoint, SteepestPath
+from .._regression.surface import Surface
 from .._stats.ragged import Array
 from .axes import DOUBT, MAIN, Canvas, caption, key, literal
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .. import _labels
 from .._formatting import percent
-from .._metamodel.fitted import Fitted
-from .._metamodel.optimum import StationaryPoint, SteepestPath
+from .._regression.fitted import Fitted
+from .._regression.optimum import StationaryPoint, SteepestPath
 from .._stats import ragged
 from . import contour, intervals
 from .axes import DOUBT, MAIN, MUTED, Canvas, caption, key, literal

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -12,14 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from .. import _labels
+from .._analysis.warmup import is_unsettled
 from .._dask.dispatch import adapter_of, is_lazy
 from .._data.adapter import UNNAMED
 from .._data.layout import as_names
-from .._errors import LayoutError, Notes, check_choice, check_probability, invalid, option
+from .._errors import LayoutError, Notes, check_choice, check_probability
 from .._labels import Labels
-from .._metamodel.lack_of_fit import LackOfFit
-from .._metamodel.model import Metamodel
+from .._models.metamodel import Metamodel
+from .._regression.f_tests import LackOfFit
 from .._roles.inference import to_runs
+from .._stats.intervals import Status
 from .._stats.ragged import Array
 from .._stats.warmup_rules import RULES
 from .script import Responses, Script, source
@@ -186,20 +187,9 @@ def settle(
     cuts["applied"] = cuts["applied"].mask(np.repeat(spared, len(responses)))
     if spared.all():
         return Settled(log, "log", "found", cuts)
-    if spared.any() and is_out_of_reach(log, responses[0]):
-        fixed = option("report", warmup=...)
-        raise invalid(
-            "Only some scenarios have a steady state, and cutting just those takes a log in "
-            "memory. Call .compute() first, leave out the others (sim.warmup_table() names them), "
-            f"or give {fixed} a time.",
-            fixed,
-        )
-    steady = script.call("steady", "log.sim.warmup", log, responses, **options)
     if spared.any():
-        keys, numbers = facts["scenario"], np.flatnonzero(spared).tolist()
-        script.lines += ["", "", inspect.getsource(restored).replace(": Any", ""), ""]
-        script.write("steady", "restored", _Name("steady"), _Name("log"), keys, numbers)
-        steady = restored(steady, log, keys, numbers)
+        options["unsettled"] = "keep"
+    steady = script.call("steady", "log.sim.warmup", log, responses, **options)
     return Settled(steady, "steady", "found" if is_rule else "fixed", cuts)
 
 
@@ -213,29 +203,6 @@ def is_out_of_reach(log: Any, response: Any) -> bool:
     return False
 
 
-def _without_steady_state(cuts: pd.DataFrame) -> Any:
-    """For each scenario, whether a response drifts, or none shows that it has settled."""
-    status = cuts["status"].to_numpy(dtype=object).reshape(-1, cuts["response"].nunique())
-    is_settled = (status == "ok").any(axis=1) | (status == "constant").all(axis=1)
-    return (status == "drifting").any(axis=1) | ~is_settled
-
-
-def restored(cut: Any, log: Any, keys: Any, scenarios: Any) -> pd.DataFrame:
-    """The cut log, but with the whole runs of the scenarios that have these numbers."""
-    cut, log = (each.compute() if hasattr(type(each), "compute") else each for each in (cut, log))
-    parts = []
-    for rows, is_wanted in ((cut, False), (log, True)):
-        if not isinstance(rows, pd.DataFrame | pd.Series):
-            rows = rows.to_dataframe().reset_index()
-        numbers = rows.groupby(keys, dropna=False, observed=True).ngroup()
-        parts.append(rows[numbers.isin(scenarios).to_numpy() == is_wanted])
-    joined = pd.concat(parts)
-    joined.attrs = dict(cut.attrs)
-    return joined
-
-
-class _Name(str):
-    """A variable of the script."""
-
-    def __repr__(self) -> str:
-        return str(self)
+def _without_steady_state(cuts: pd.DataFrame) -> Array:
+    status = np.array([Status[name.upper()] for name in cuts["status"]])
+    return is_unsettled(status.reshape(-1, cuts["response"].nunique()).T)

@@ -163,6 +163,7 @@ def find_runs(
 
     if sequential and not (layout.replication or layout.time):
         layout = replace(layout, sequential=True)
+    layout = layout.marked("guessed", {*layout.set_roles} - {*stored.set_roles})
     return Runs(
         table, layout, grouping, inventory, named or inventory.responses, clock, notes, ticks
     )

@@ -41,7 +41,7 @@ def results():
     cube = log.set_index(["a", "b", "policy", "replication"]).to_xarray()
     doubled = lambda x: 2 * x  # noqa: E731, F841  (a formula names it)
     bowl = log.sim.fit(square, cov="iid")
-    found = {
+    return {
         "ols_iid": bowl,
         "ols_diagonal": log.sim.fit(square, cov="diagonal", method="ols"),
         "ols_full": log.sim.fit(square, cov="full", method="ols", level=0.9),
@@ -66,7 +66,6 @@ def results():
         "steepest_path": bowl.steepest_descent(at={"policy": "lifo"}),
         "summary": bowl.summary(),
     }
-    return found
 
 
 def figures(name, result):

@@ -1,24 +1,24 @@
-"""The fitted metamodel. It holds the docstrings, and delegates."""
+"""The fitted metamodels that users hold. They carry the docstrings, and delegate."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import Notes, check_probability, is_number, reporting_notes
+from .._errors import Notes, check_probability, is_number, listed, reporting_notes
 from .._plot.metamodels import MetamodelPlots
+from .._regression import diagnostics, f_tests, optimum, surface, validation
+from .._regression.f_tests import LackOfFit
+from .._regression.fitted import Fitted, beside, compare_estimators
+from .._regression.optimum import StationaryPoint, SteepestPath
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
 from .._stats.ragged import Array
-from . import diagnostics, lack_of_fit, optimum, surface, terms, validation
-from .fitted import Fitted, beside
-from .lack_of_fit import LackOfFit
-from .optimum import StationaryPoint, SteepestPath
 from .summary import Summary
 
 
@@ -170,7 +170,7 @@ class Metamodel:
 
     def joint_tests(self) -> pd.DataFrame:
         """An F test for each ``term``, given the others, so a qualitative factor gets one line."""
-        return terms.joint_tests(self._fitted)
+        return f_tests.joint_tests(self._fitted)
 
     def effects(self, *, level: float | None = None) -> pd.DataFrame:
         """Main effects, squares and two-factor interactions on the coded scale, largest first.
@@ -188,7 +188,7 @@ class Metamodel:
         both find the same sign, or both find none.
         """
         with reporting_notes() as notes:
-            return terms.compare_estimators(self._fitted, self._level(level), notes)
+            return compare_estimators(self._fitted, self._level(level), notes)
 
     def lack_of_fit(self) -> LackOfFit:
         """Test the formula against the noise that the replications show.
@@ -197,7 +197,7 @@ class Metamodel:
         for ``"full"``. Where weights cannot be trusted or do not exist, an unweighted test with
         corrected degrees of freedom stands in. All assume normal noise.
         """
-        return lack_of_fit.lack_of_fit(self._fitted)
+        return f_tests.lack_of_fit(self._fitted)
 
     def cross_validate(self, *, level: float | None = None) -> pd.DataFrame:
         """Predict each scenario from the others.
@@ -301,6 +301,79 @@ class Metamodel:
         design.doubt_extrapolation(points, notes)
         among = max(joint_tables * len(points), 1)
         return beside(points, self._fitted.intervals(rows, self._level(level), among))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Metamodels(Mapping[str, Metamodel]):
+    """What ``fit("wait + cost ~ ...")`` returns: a :class:`Metamodel` for each response.
+
+    Each is the one that its own formula would give. The tables here are simultaneous by
+    default: the level holds for all their rows together, by Bonferroni's inequality.
+    """
+
+    _models: dict[str, Metamodel]
+
+    def __getitem__(self, response: str) -> Metamodel:
+        if response not in self._models:
+            raise KeyError(f"{response!r} was not fitted; the responses are {listed(self)}.")
+        return self._models[response]
+
+    if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or not hasattr(Metamodel, name):
+                raise AttributeError(f"'Metamodels' object has no attribute {name!r}")
+            raise AttributeError(
+                f"Each response has its own {name}: use models[{next(iter(self))!r}].{name}."
+            )
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients, as term × response."""
+        return pd.DataFrame({name: model.params for name, model in self.items()})
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """Their standard errors."""
+        return pd.DataFrame({name: model.bse for name, model in self.items()})
+
+    def table(self, *, level: float | None = None, simultaneous: bool = True) -> pd.DataFrame:
+        """A row for each ``response`` and ``term``."""
+        among = sum(len(model.params) for model in self.values()) if simultaneous else 1
+        return _stacked({name: model._table(level, among) for name, model in self.items()})
+
+    def predict(self, new: Any) -> pd.DataFrame:
+        """The fitted means at new points, with a column for each response."""
+        with reporting_notes() as notes:
+            tables = {name: model._predicted(new, None, 0, notes) for name, model in self.items()}
+        return pd.DataFrame({name: table["estimate"] for name, table in tables.items()})
+
+    def predict_ci(
+        self, new: Any, *, level: float | None = None, simultaneous: bool = True
+    ) -> pd.DataFrame:
+        """A row for each ``response`` and point, with an interval for the mean there."""
+        tables = len(self) if simultaneous else 0
+        with reporting_notes() as notes:
+            return _stacked(
+                {name: model._predicted(new, level, tables, notes) for name, model in self.items()}
+            )
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self.values()))
+
+    def _repr_html_(self) -> str:
+        return "".join(model._repr_html_() for model in self.values())
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    stacked = pd.concat(tables, names=["response"]).rename(columns={"response": "response_"})
+    return stacked.reset_index("response").reset_index(drop=True)
 
 
 def _as_points(new: Any) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +57,8 @@ class Design:
             )
             notes.add(
                 f"The prediction extrapolates at {counted(outside.any(axis=1).sum(), 'point')}: "
-                f"the design tried {tried}. Simulate there, and check with validate()."
+                f"the design tried {tried}. Simulate there, and check with validate().",
+                kind="extrapolation",
             )
 
     @cached_property
@@ -97,7 +97,3 @@ class Design:
         # patsy refuses a categorical whose categories differ from those it was fitted with.
         points = points.astype(dict.fromkeys(points.select_dtypes("category").columns, object))
         return np.asarray(self.formula.design(points, like=self.matrix.design_info))
-
-    def __getstate__(self) -> dict[str, Any]:
-        # patsy's objects cannot be pickled; they are made again when they are needed.
-        return {"formula": self.formula, "training": self.training}

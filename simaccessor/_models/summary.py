@@ -28,12 +28,18 @@ class Summary(str):
         cells = {heading: table[name].map(spec.format) for name, (heading, spec) in formats.items()}
         shown = pd.DataFrame(cells).set_axis(list(table["term"]))
         grid = shown.to_string(col_space={heading: len(heading) + 1 for heading in cells})
-        summary = cls("\n".join([title, facts, "", grid, "", textwrap.fill(reason, 88)]))
+        text = "\n".join([title, facts, "", grid, "", textwrap.fill(reason, 88)])
         with pd.option_context("display.max_colwidth", None):
-            summary._html = (
+            return cls.with_html(
+                text,
                 f"<div><p><strong>{html.escape(title)}</strong><br>{html.escape(facts)}</p>"
-                f"{shown.to_html(border=0)}<p>{html.escape(reason)}</p></div>"
+                f"{shown.to_html(border=0)}<p>{html.escape(reason)}</p></div>",
             )
+
+    @classmethod
+    def with_html(cls, text: str, markup: str) -> Summary:
+        summary = cls(text)
+        summary._html = markup
         return summary
 
     def __repr__(self) -> str:

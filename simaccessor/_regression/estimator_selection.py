@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import Notes, counted
+from .._errors import Notes, counted, option
 from .._stats import ragged
 from .._stats.ragged import Array
 from . import bootstrap, estimators
@@ -57,7 +57,9 @@ class Chooser:
             self.notes.add(
                 f"The noise is skewed ({self.sample.skewness:.2f}), which ties the weights "
                 f"of {chosen.method.upper()} to the means, so its intervals cover too rarely. Use "
-                "method='ols', or transform the response; see diagnostics()."
+                "method='ols', or transform the response; see diagnostics().",
+                option("fit", method="ols"),
+                kind="skewed_weights",
             )
         return chosen
 
@@ -97,7 +99,7 @@ class Chooser:
         return replace(self._fit(cov, method, inference), reason=reason)
 
     def _fallen_back(self, cov: str, method: str, inference: str, reason: str) -> Fit:
-        self.notes.add(reason)
+        self.notes.add(reason, kind="estimator_replaced")
         return replace(self._fit(cov, method, inference), reason=reason)
 
     def _automatic(self, method: str | None, inference: str) -> Fit:
@@ -127,13 +129,15 @@ class Chooser:
             if self.crn:
                 self.notes.add(
                     "With common random numbers and one replication, the residuals miss the noise "
-                    "that scenarios share, so the intercept's interval is too narrow. Replicate."
+                    "that scenarios share, so the intercept's interval is too narrow. Replicate.",
+                    kind="unreplicated_crn",
                 )
             return "iid", "Too few scenarios are replicated to estimate more than one variance"
         if self.crn and self.sample.labels is not None:
             return "full", "The layout declares common random numbers"
         if self.crn:
-            self.notes.add(f"The layout declares crn=True, but {self._noise_obstacle('full')}.")
+            obstacle = self._noise_obstacle("full")
+            self.notes.add(f"The layout declares crn=True, but {obstacle}.", kind="crn_unpaired")
         if self._may_be_paired and self.sample.independence_pvalue() < _CORRELATED_BELOW:
             return "full", "Replications are correlated across scenarios"
         if self.sample.bartlett()[1] < _UNEQUAL_BELOW:
@@ -220,7 +224,9 @@ class Chooser:
                     f"inference='jackknife' is not possible: {obstacle}. Use inference='auto'."
                 )
             self.notes.add(
-                f"The errors are asymptotic, and too small: {obstacle}. Use method='ols'."
+                f"The errors are asymptotic, and too small: {obstacle}. Use method='ols'.",
+                option("fit", method="ols"),
+                kind="asymptotic_errors",
             )
             return "asymptotic", self._asymptotic("full" if paired else "diagonal", method, mapping)
         by_replication = paired or method == "egls" or self.sample.is_balanced

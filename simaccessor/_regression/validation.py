@@ -12,8 +12,8 @@ from .._stats.intervals import t_pvalue
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from . import bootstrap, estimators, observations
+from .f_tests import require_spare_scenario
 from .fitted import Fitted, beside
-from .lack_of_fit import require_spare_scenario
 from .sample import Sample
 
 _UNJUDGED = (
@@ -29,10 +29,11 @@ def cross_validate(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
     if essential := np.count_nonzero(np.isnan(errors)):
         notes.add(
             f"{counted(essential, 'scenario')} cannot be left out, as the others do not determine "
-            "every coefficient. Add scenarios, or drop a term."
+            "every coefficient. Add scenarios, or drop a term.",
+            kind="essential_scenarios",
         )
     if not sample.pure_dof:
-        notes.add(_UNJUDGED)
+        notes.add(_UNJUDGED, kind="no_replicates")
     observed, scale = sample.within.mean * fitted.scale, fitted.scale
     return _judged(fitted.scenarios, observed, errors * scale, std_errors * scale, dof, level)
 
@@ -95,7 +96,7 @@ def validate(fitted: Fitted, log: Any, level: float, notes: Notes) -> pd.DataFra
     own = np.where(has_own, means.sd, np.sqrt(sample.pure_variance)) / np.sqrt(means.counts)
     own_dof = np.where(has_own, means.counts - 1, sample.pure_dof or np.nan)
     if np.isnan(own).any():
-        notes.add(_UNJUDGED)
+        notes.add(_UNJUDGED, kind="no_replicates")
 
     predicted = fitted.intervals(design.at(new.scenarios), level)
     std_errors = np.hypot(own, np.nan_to_num(predicted["std_error"]) / scale)

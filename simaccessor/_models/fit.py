@@ -7,15 +7,14 @@ import numpy as np
 
 from .._data.adapter import LogAdapter
 from .._errors import Notes, check_choice
+from .._regression import observations
+from .._regression.design import Design
+from .._regression.estimator_selection import INFERENCES, NATURAL_METHOD, Chooser
+from .._regression.fitted import Fitted
+from .._regression.formula import Formula
+from .._regression.sample import Sample
 from .._stats import least_squares
-from . import observations
-from .choice import INFERENCES, NATURAL_METHOD, Chooser
-from .design import Design
-from .fitted import Fitted
-from .formula import Formula
-from .model import Metamodel
-from .sample import Sample
-from .several import Metamodels
+from .metamodel import Metamodel, Metamodels
 
 
 def fit(
@@ -79,7 +78,8 @@ def _fitted(
     if not residual_dof:
         notes.add(
             "The model is saturated and has one run per scenario, so it fits exactly and has no "
-            "standard errors. Add replications or scenarios, or drop a term."
+            "standard errors. Add replications or scenarios, or drop a term.",
+            kind="saturated",
         )
     return Fitted(
         design=design,

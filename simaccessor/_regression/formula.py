@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import ast
 import builtins
-import importlib
-import pickle
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -154,42 +151,6 @@ class Formula:
         environment = patsy.EvalEnvironment([dict(self.namespace), _ALWAYS_AVAILABLE])
         # With an intercept alone, patsy takes the number of rows from a frame.
         return patsy.dmatrix(terms, data or frame, environment, _KEEP_BLANKS)
-
-    def __getstate__(self) -> dict[str, Any]:
-        kept = {
-            name: _Module(v.__name__) if isinstance(v, ModuleType) else v
-            for name, v in self.namespace.items()
-        }
-        return vars(self) | {
-            "namespace": {n: v if _pickles(v) else _Lost(n) for n, v in kept.items()}
-        }
-
-
-@dataclass(frozen=True)
-class _Module:
-    name: str
-
-    def __reduce__(self) -> tuple[Any, tuple[str]]:
-        return importlib.import_module, (self.name,)
-
-
-@dataclass(frozen=True)
-class _Lost:
-    name: str
-
-    def __call__(self, *args: Any, **kwargs: Any) -> None:
-        raise ValueError(
-            f"{self.name!r} could not be pickled with this metamodel. Define it with def, at the "
-            "top level of a module, and fit again"
-        )
-
-
-def _pickles(value: Any) -> bool:
-    try:
-        pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
 
 
 def _callable(column: pd.Series, function: Any) -> pd.Series:

@@ -62,7 +62,10 @@ def observe(runs: AnyRuns, formula: Formula, training: pd.DataFrame | None = Non
         )
     lacking = np.flatnonzero(~is_known & ((runs.lengths > 0) | (not runs.table.masks_rows)))
     if len(lacking):
-        runs.notes.add(f"Left out {runs.mention(lacking)} without a value of {listed(means)}.")
+        runs.notes.add(
+            f"Left out {runs.mention(lacking)} without a value of {listed(means)}.",
+            kind="runs_without_value",
+        )
 
     used = np.flatnonzero(is_known)
     frame = runs.scenarios.take(ragged.segment_ids(runs.scenario_offsets)[used]).reset_index(
@@ -82,7 +85,8 @@ def observe(runs: AnyRuns, formula: Formula, training: pd.DataFrame | None = Non
     if np.any(sd == 0) and not np.any(sd > 0):
         runs.notes.add(
             "Every scenario's replications are identical, so each scenario counts once. Unless the "
-            "model is deterministic, check that each replication has its own seed."
+            "model is deterministic, check that each replication has its own seed.",
+            kind="repeated_runs",
         )
         firsts = offsets[:-1]
         used, frame, response = used[firsts], frame.take(firsts), response[firsts]

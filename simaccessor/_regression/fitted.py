@@ -1,19 +1,20 @@
 """Everything that a fit found, for the checks and uses that follow it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.layout import unused_name
+from .._errors import Notes
 from .._stats import ragged
 from .._stats.intervals import t_quantile
 from .._stats.least_squares import Solution
 from .._stats.ragged import Array
 from . import estimators
-from .choice import Fit
 from .design import Design
+from .estimator_selection import Chooser, Fit
 from .estimators import Uncertainty
 from .sample import Sample
 
@@ -72,6 +73,23 @@ class Fitted:
             "dof": uncertainty.dofs,
             "level": np.full(len(estimate), level),
         }
+
+
+def compare_estimators(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
+    chosen, sample = fitted.chosen, fitted.sample
+    weighted = chosen.method
+    if weighted == "ols":
+        weighted = "egls" if chosen.cov == "full" and sample.covariance_root is not None else "ewls"
+    chooser = Chooser(sample, fitted.ols_residual_sd, fitted.crn, notes)
+    cov = "diagonal" if chosen.cov == "iid" else chosen.cov
+    table, verdicts = pd.DataFrame({"term": fitted.terms}), []
+    for method in ("ols", weighted):
+        refit = replace(fitted, chosen=chooser.with_errors(cov, method, paired=chosen.paired))
+        found = refit.intervals(np.eye(len(fitted.terms)), level)
+        table[method], table[f"{method}_half_width"] = found["estimate"], found["half_width"]
+        verdicts.append((found["lower"] > 0).astype(int) - (found["upper"] < 0))
+    gain = 1 - table[f"{weighted}_half_width"] / table["ols_half_width"]
+    return table.assign(gain=gain, agree=verdicts[0] == verdicts[1])
 
 
 def beside(points: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:

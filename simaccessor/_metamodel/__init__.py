@@ -1,1 +1,0 @@
-"""Regression of run means on factors."""

@@ -1,0 +1,1 @@
+"""Regression on run means: formulas, estimators, checks and response surfaces."""
