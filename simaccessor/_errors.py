@@ -228,7 +228,8 @@ def counted(count: SupportsIndex, noun: str) -> str:
 
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{argument}={value!r} is not known; choose from {listed(choices, 20)}.")
+        wrong = given("", **{argument: value})
+        raise invalid(f"{wrong} is not known; choose from {listed(choices, 20)}.", wrong)
 
 
 def check_flag(argument: str, value: object) -> bool:

@@ -35,9 +35,9 @@ def _stand_in(kind: str) -> type:
         record = {"text": str(self), "html": state["_html"]} if kind == "summary" else state
         result = pickling.build(kind, record)
         vars(self).update(vars(result))
-        self.__class__ = type(result)
+        object.__setattr__(self, "__class__", type(result))
 
-    return type("StandIn", (str,) if kind == "summary" else (), {"__setstate__": become})
+    return type("StandIn", (pickling.CLASSES[kind],), {"__setstate__": become})
 
 
 for _place, _kind in _KINDS.items():

@@ -76,8 +76,10 @@ def kinds_in_source():
                 continue
             function = ast.unparse(node.func).rpartition(".")[2]
             given = [each.value for each in node.keywords if each.arg == "kind"]
-            if function == "Note":
+            if function in ("Note", "flaw"):
                 given += node.args[:1]
+            elif function == "chose":
+                yield f"assumed_{node.args[0].value}"
             elif not (
                 function.startswith(("add", "note", "_note")) or "notes" in ast.unparse(node)
             ):

@@ -18,10 +18,11 @@ from .._stats.regenerative import RATIO_ESTIMATORS, Cycles, entries, most_recurr
 from .._stats.trace import RunData, State, Tally
 from . import conditions, tables
 from .conditions import Condition
-from .tables import REMEDIES, IntervalRows, interval_table
+from .tables import REMEDIES, IntervalRows, Remedies, interval_table
 
 _WHEN, _CUT_FIRST = option("regenerative", when=...), call("warmup")
-_REMEDIES = REMEDIES | {
+_REMEDIES: Remedies = {
+    **REMEDIES,
     Status.SHORT: advice(
         "too few independent cycles carry the variance; run longer, narrow a {} that is a range, "
         "or use {}.sim.ci()",

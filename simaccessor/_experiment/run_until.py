@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._analysis import warmup as cuts
 from .._analysis.ci import estimate
-from .._analysis.warmup import warmup
 from .._data.runs import Runs
 from .._errors import (
     Notes,
@@ -363,7 +363,7 @@ def look_at_run(
     layout = replace(layout_of(run), scenario=(), factors=(), replication=(REPLICATION,))
     runs = _read(with_layout(run.assign(**{REPLICATION: 0}), layout), names, notes)
     if not runs.terminating:
-        cut = warmup(replace(runs, notes=Notes()), warmup.Options())
+        cut = cuts.warmup(replace(runs, notes=Notes()), cuts.Options())
         runs = _read(cut, names, Notes())
     found = [estimate(runs, name, "auto").estimates.at(precision.level) for name in names]
     return stopping.look_within_run(found, precision), found

@@ -45,7 +45,7 @@ class Lost:
         )
 
 
-_CLASSES: dict[str, type[Any]] = {
+CLASSES: dict[str, type[Any]] = {
     "metamodel": Metamodel,
     "metamodels": Metamodels,
     "lack of fit": LackOfFit,
@@ -62,7 +62,7 @@ _CLASSES: dict[str, type[Any]] = {
     "fit": Fit,
     "uncertainty": Uncertainty,
 }
-_KINDS = {cls: kind for kind, cls in _CLASSES.items()}
+_KINDS = {cls: kind for kind, cls in CLASSES.items()}
 
 
 def register() -> None:
@@ -123,5 +123,5 @@ def build(kind: str, record: Mapping[str, Any]) -> Any:
         return importlib.import_module(record["name"])
     if kind == "summary":
         return Summary.with_html(record["text"], record["html"])
-    cls = _CLASSES[kind]
+    cls = CLASSES[kind]
     return cls(**{field.name: record[field.name] for field in fields(cls) if field.name in record})

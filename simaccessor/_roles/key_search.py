@@ -72,7 +72,7 @@ class KeySearch:
         return [n for n in names if self._varies(self._by_label.sorted(self._table.codes(n)[0]))]
 
     def _may_be_outcome(self, name: Name, values: Array) -> bool:
-        """Yes and no come out even by chance; as a setting they would also form a pattern."""
+        """Return whether a 0/1 column looks like a random outcome, not a factor."""
         cells = self._table.cells(name)
         if self._label_count not in (1, len(values)) or not dtypes.is_numeric(cells):
             return False

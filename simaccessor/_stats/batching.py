@@ -10,6 +10,7 @@ from .trace import AnyTrace
 REVEALING_COUNT = 20
 """Without a steady state no count is right; this many let a later test see the problem."""
 _JUDGED_RUNS = 4
+_FEWER_PER_SQUARED_SKEWNESS = 0.6
 
 
 def supported_counts(trace: AnyTrace, groups: Array) -> Array:
@@ -25,7 +26,7 @@ def supported_counts(trace: AnyTrace, groups: Array) -> Array:
     skewness = ragged.divide(
         np.abs(ragged.sums(found.skewness, groups)), ragged.sums(varies, groups)
     )
-    counts = np.round(counts * (1 - 0.6 * skewness**2))
+    counts = np.round(counts * (1 - _FEWER_PER_SQUARED_SKEWNESS * skewness**2))
     mostly_drifts = 2 * ragged.sums(found.drifting, groups) > ragged.sums(varies, groups)
     return np.where(mostly_drifts, np.nan, counts)
 

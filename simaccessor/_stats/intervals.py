@@ -98,9 +98,9 @@ class Estimates:
 
 
 def bounded_skewness(skewness: Array) -> Array:
-    """A calm sample understates its skew and a wild one has a wide interval already.
+    """Return the skewness shrunk smoothly to ±0.7.
 
-    So the correction is steep at first, and levels off.
+    A sample without extremes understates its skew, and one with them has a wide interval already.
     """
     return _MOST_SKEWNESS * np.tanh(np.nan_to_num(skewness) / _MOST_SKEWNESS)
 

@@ -16,6 +16,9 @@ from .ragged import Array
 
 _LEAST_BATCHES, MOST_BATCHES = 5, 31
 _BATCHES_CORRELATED_ABOVE = 1.645
+# Both counts grow as the effective sample size to the power 2/3, which is best for tests.
+_WAVES_FACTOR, _LEAST_WAVES, _BATCHES_FACTOR = 0.42, 5, 0.3
+_PARZEN_DOF_FACTOR = 1.854
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class BlockMeans:
 
     @cached_property
     def effective_size(self) -> Array:
-        """How many independent values each row is worth.
+        """The effective sample size of each row.
 
         The slow waves reveal correlation under fast noise, which the lag-1 autocorrelation
         misses; the worse of the two counts.
@@ -49,13 +52,15 @@ class BlockMeans:
     @cached_property
     def waves(self) -> Array:
         """How many of the slowest cosines share the spectrum's height at zero."""
-        waves = np.maximum(0.42 * self.effective_size ** (2 / 3), 5)
+        waves = np.maximum(_WAVES_FACTOR * self.effective_size ** (2 / 3), _LEAST_WAVES)
         return np.minimum(waves, self.powers.shape[1]).astype(int)
 
     @cached_property
     def batches(self) -> Array:
         """How many batches each row supports; halved while von Neumann's test rejects them."""
-        counts = np.clip(1 + 0.3 * self.effective_size ** (2 / 3), _LEAST_BATCHES, MOST_BATCHES)
+        counts = np.clip(
+            1 + _BATCHES_FACTOR * self.effective_size ** (2 / 3), _LEAST_BATCHES, MOST_BATCHES
+        )
         counts = np.minimum(counts, self.length).astype(int)
         for count in range(counts.max(), _LEAST_BATCHES, -1):
             rows = np.flatnonzero(counts == count)
@@ -76,14 +81,14 @@ def batched(rows: Array, count: int) -> Array:
 
 
 def cosine(blocks: BlockMeans) -> tuple[Array, Array]:
-    """The mean power of the slowest cosine waves."""
+    """Return the equal-weighted cosine (EWC) estimate, and its degrees of freedom."""
     return autocorrelation.mean_of_first(blocks.powers, blocks.waves) / blocks.length, blocks.waves
 
 
 def spectral(blocks: BlockMeans) -> tuple[Array, Array]:
     """The autocovariances under Parzen's window, as wide as gives the cosines' dof."""
     length = blocks.length
-    span = np.minimum(1.854 * length / (blocks.waves + 1), length)
+    span = np.minimum(_PARZEN_DOF_FACTOR * length / (blocks.waves + 1), length)
     lags = np.minimum(np.arange(length) / span[:, None], 1)
     window = np.where(lags < 0.5, 1 - 6 * lags**2 + 6 * lags**3, 2 * (1 - lags) ** 3)
     window[:, 1:] *= 2

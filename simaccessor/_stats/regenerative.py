@@ -23,6 +23,9 @@ _LEAST_TO_SEE_CORRELATION = 8
 # The classical interval ignores skew, so it needs more.
 _LEAST_TELLING_JACKKNIFE, _LEAST_TELLING_CLASSICAL = 2, 8
 _GLANCE, _SAMPLED = 200, 5000
+_CORRELATED_ABOVE, _LEAST_CORRELATION = 3.3, 0.1
+_INFLATION_SIGNIFICANCE = 1e-3
+_SKEWNESS_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def ratio_of_cycles(
     estimates = replace(estimates, status=np.where(are_copies, Status.CONSTANT, estimates.status))
     if not jackknife:
         return replace(estimates, estimate=ratio)
-    skewness = bounded_skewness(3 * ragged.divide(shape.cubes, shape.squares**1.5))
+    skewness = bounded_skewness(_SKEWNESS_FACTOR * ragged.divide(shape.cubes, shape.squares**1.5))
     return replace(estimates, estimate=ratio + sample.mean, skewness=skewness)
 
 
@@ -146,9 +149,11 @@ class _Shape:
         jumps = ragged.divide(self.jumps, self.variance)
         score = autocorrelation.von_neumann_score(jumps, counts, usable, np.arange(len(counts) + 1))
         # With many cycles, a correlation too weak to matter is significant all the same.
-        correlated = (score > 3.3) & (score > 0.1 * np.sqrt(counts))
+        correlated = (score > _CORRELATED_ABOVE) & (score > _LEAST_CORRELATION * np.sqrt(counts))
         inflation = ragged.divide(blocks.std_error**2 * counts, self.variance)
-        return correlated | (scipy.special.chdtrc(blocks.dof, blocks.dof * inflation) < 1e-3)
+        return correlated | (
+            scipy.special.chdtrc(blocks.dof, blocks.dof * inflation) < _INFLATION_SIGNIFICANCE
+        )
 
 
 def _run_shape(

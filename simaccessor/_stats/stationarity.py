@@ -31,10 +31,19 @@ _RUNNING_AWAY_BELOW = 2.6
 _RARITY = 1e-3
 _BEYOND_FARTHEST = 1.5
 _LEAST_REFERENCE_WINDOWS = 8
+_LEAST_BACKGROUND_WAVES, _MOST_BACKGROUND_WAVES = 8, 16
+_RECORDS_PER_BLOCK = 16
+# A slow wave is a trend if its power is so many times the background's, and the runs agree on it
+# at this significance.
+_TREND_EVIDENCE = ((8, DRIFT_SIGNIFICANCE), (40, 0.05))
+_FIRST_BLOCK_SDS, _FIRST_BLOCK_SIGNIFICANCE = 6, 0.05
+# The mean of correlated blocks is this many times as skewed as that of independent ones.
+_SPELL_FACTOR, _SPELL_FACTOR_PER_CORRELATION = 3, 6
+_ROUNDING = 1e-9
 
 
 class Diagnosis:
-    """What each run's block means say about its mean, worked out when asked."""
+    """Each run's standard error, effective sample size, skewness and drift, computed lazily."""
 
     def __init__(self, block_means: Array, offsets: Array, estimator: Estimator) -> None:
         self._sample, self._estimator = moments(block_means, offsets), estimator
@@ -73,7 +82,8 @@ class Diagnosis:
     @cached_property
     def skewness(self) -> Array:
         # A mean is more skewed than independent blocks would make it: high values come in spells.
-        spells = 3 + 6 * np.maximum(self._each(lambda blocks: blocks.lag_one), 0)
+        lag_one = np.maximum(self._each(lambda blocks: blocks.lag_one), 0)
+        spells = _SPELL_FACTOR + _SPELL_FACTOR_PER_CORRELATION * lag_one
         return bounded_skewness(spells * self._sample.skewness / np.sqrt(self.effective_size))
 
     @cached_property
@@ -100,7 +110,7 @@ def _wanders(blocks: BlockMeans) -> Array:
 def _trends(blocks: BlockMeans) -> Array:
     """Whether the slowest wave, which is nearly a straight line, towers over the next ones."""
     powers = blocks.powers
-    others = np.minimum(np.maximum(blocks.waves, 8), powers.shape[1] - 1)
+    others = np.minimum(np.maximum(blocks.waves, _LEAST_BACKGROUND_WAVES), powers.shape[1] - 1)
     ratio = ragged.divide(powers[:, 0], autocorrelation.mean_of_first(powers[:, 1:], others))
     return t_pvalue(np.sqrt(ratio), others) < DRIFT_SIGNIFICANCE
 
@@ -113,7 +123,7 @@ def _has_initial_bias(scores: Array) -> Array:
     kept = np.arange(length) >= cuts[suspects, None]
     rest_mean = (scores[suspects] * kept).sum(axis=1) / kept.sum(axis=1)
     rest = (scores[suspects] - rest_mean[:, None]) * kept
-    slow_powers = autocorrelation.cosine_coefficients(rest)[:, :8] ** 2
+    slow_powers = autocorrelation.cosine_coefficients(rest)[:, :_LEAST_BACKGROUND_WAVES] ** 2
     result = np.zeros(len(scores), dtype=bool)
     result[suspects] = rest_mean**2 > slow_powers.mean(axis=1) / kept.sum(axis=1)
     return result
@@ -127,7 +137,9 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> tuple[Array, Array]
     """
     available = np.where(trace.extents > 0, trace.counts, 0)
     longest = ragged.maxima(available, groups)
-    blocks = np.minimum(np.clip(longest // 16, _BLOCKS_OF_SHORT_RUNS, _MOST_BLOCKS), longest)
+    blocks = np.minimum(
+        np.clip(longest // _RECORDS_PER_BLOCK, _BLOCKS_OF_SHORT_RUNS, _MOST_BLOCKS), longest
+    )
     wanted = ragged.repeat(blocks, groups)
     means, offsets = trace.split(np.where(available >= wanted, wanted, 0).astype(np.int64))
     scores = moments(means, offsets[groups]).scores
@@ -141,7 +153,7 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> tuple[Array, Array]
         local = ragged.offsets_of(counts)
         levels = rows.mean(axis=1)
         rows = rows - levels[:, None]
-        rows[np.abs(rows) < 1e-9] = 0
+        rows[np.abs(rows) < _ROUNDING] = 0
         course = np.add.reduceat(rows, local[:-1]) / counts[:, None]
         drifting[members] = _bends(rows, course, local) | _share_initial_bias(
             rows, course, moments(levels, local)
@@ -166,21 +178,23 @@ def _agreement(contrasts: Array, groups: Array) -> Array:
 def _bends(rows: Array, course: Array, groups: Array) -> Array:
     coefficients = autocorrelation.cosine_coefficients(rows)
     powers = autocorrelation.cosine_coefficients(course) ** 2
-    background = powers[:, _TREND_WAVES:16].mean(axis=1)
+    background = powers[:, _TREND_WAVES:_MOST_BACKGROUND_WAVES].mean(axis=1)
     found = np.zeros(len(course), dtype=bool)
     for wave in range(_TREND_WAVES):
         pvalue = _agreement(coefficients[:, wave], groups)
         prominence = ragged.divide(powers[:, wave], background)
-        found |= (pvalue < DRIFT_SIGNIFICANCE) & (prominence > 8)
-        found |= (pvalue < 0.05) & (prominence > 40)
+        for least, significance in _TREND_EVIDENCE:
+            found |= (pvalue < significance) & (prominence > least)
     return found
 
 
 def _share_initial_bias(rows: Array, course: Array, levels: Moments) -> Array:
     gap = np.abs(course[:, 0] - course[:, 1:].mean(axis=1))
-    stands_out = gap > 6 * course[:, course.shape[1] // 4 :].std(axis=1, ddof=1)
+    stands_out = gap > _FIRST_BLOCK_SDS * course[:, course.shape[1] // 4 :].std(axis=1, ddof=1)
     matters = gap / course.shape[1] > levels.std_error / 2
-    return stands_out & matters & (_agreement(rows[:, 0], levels.offsets) < 0.05)
+    return (
+        stands_out & matters & (_agreement(rows[:, 0], levels.offsets) < _FIRST_BLOCK_SIGNIFICANCE)
+    )
 
 
 def evident_transient(rows: Array) -> Array:
@@ -213,7 +227,7 @@ def evident_transient(rows: Array) -> Array:
 def from_second_half(rows: Array) -> Array:
     deviations = rows - rows[:, rows.shape[1] // 2 :].mean(axis=1, keepdims=True)
     # A series that has come to rest must reach its mean exactly.
-    deviations[np.abs(deviations) < 1e-9] = 0
+    deviations[np.abs(deviations) < _ROUNDING] = 0
     return deviations
 
 

@@ -10,6 +10,9 @@ from .moments import ROUNDING
 from .ragged import Array
 from .trace import AnyTrace
 
+_FLOOR_FADES_FROM = 8
+_SKEWNESS_FACTOR = 2
+
 
 def _unit_variance(trace: AnyTrace, groups: Array) -> tuple[AnyTrace, Array]:
     """Squared deviations from each group's mean, in a unit that keeps them finite; and that."""
@@ -59,13 +62,20 @@ def estimate(trace: AnyTrace, groups: Array, level: float) -> tuple[Intervals, A
 
 
 def _across_runs(found: Estimates, squares: AnyTrace, groups: Array, rows: Array) -> Estimates:
-    """A few squares understate their own spread, so normal theory sets a floor that fades."""
+    """Return the estimates with the skewness of the runs' squares, and a floor on the error.
+
+    A few squares understate their own spread, so normal theory sets a floor that fades with n.
+    """
     sample = mean.run_means(squares, groups)
     is_plain = rows & (ragged.maxima(squares.counts, groups) == 1) & (found.estimate > 0)
     counts = np.maximum(sample.counts, 2)
-    floor = found.estimate * np.sqrt(2 / (counts - 1)) * np.minimum(8 / counts, 1) ** 0.25
+    floor = (
+        found.estimate
+        * np.sqrt(2 / (counts - 1))
+        * np.minimum(_FLOOR_FADES_FROM / counts, 1) ** 0.25
+    )
     std_error = np.where(is_plain, np.maximum(found.std_error, floor), found.std_error)
-    skewness = bounded_skewness(2 * sample.skewness / np.sqrt(counts))
+    skewness = bounded_skewness(_SKEWNESS_FACTOR * sample.skewness / np.sqrt(counts))
     return replace(
         found,
         std_error=std_error,

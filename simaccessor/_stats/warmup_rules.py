@@ -20,6 +20,10 @@ _CROSSINGS = 25
 _SCHRUBEN_STEPS = 20
 _SCHRUBEN_SIGNIFICANCE = 0.05
 _LEAST_BLOCKS = 6
+_MOST_BLOCKS, _WANTED_BLOCKS, _MSER_BLOCK = 1024, 40, 5
+_WELCH_WINDOWS = 40
+_MARGIN_UNDER_NOISE = 0.5
+_SPREAD_LEADS_FROM = 3
 _UNSETTLED_BELOW = 4.5
 """Runs with a smaller effective sample size look like random walks."""
 
@@ -32,7 +36,7 @@ def auto_rule(rows: Array) -> Array:
     # has reached its mean is done with it.
     late = deviations[:, rows.shape[1] // 2 :]
     jitter = ragged.divide((np.diff(late) ** 2).sum(axis=1), 2 * (late**2).sum(axis=1))
-    margin = 1 + 0.5 * np.minimum(np.nan_to_num(jitter), 1)
+    margin = 1 + _MARGIN_UNDER_NOISE * np.minimum(np.nan_to_num(jitter), 1)
     return np.maximum(crossing, (evident_transient(rows) * margin).astype(np.int64))
 
 
@@ -54,7 +58,7 @@ def welch(rows: Array) -> Array:
     second half, and stays for a window.
     """
     length = rows.shape[1]
-    window = max(length // 40, 1)
+    window = max(length // _WELCH_WINDOWS, 1)
     centres = np.arange(length - window)
     reach = np.minimum(centres, window)
     totals = np.pad(np.cumsum(from_second_half(rows), axis=1), [(0, 0), (1, 0)])
@@ -136,7 +140,9 @@ class Rule:
 
 
 def _adaptive_size(records: Array) -> Array:
-    return np.maximum(np.ceil(records / 1024), np.clip(records // 40, 1, 5))
+    return np.maximum(
+        np.ceil(records / _MOST_BLOCKS), np.clip(records // _WANTED_BLOCKS, 1, _MSER_BLOCK)
+    )
 
 
 def find(trace: AnyTrace, groups: Array, rule: Rule) -> tuple[Array, Array]:
@@ -184,7 +190,7 @@ def _for_replications(average: Array, spread: Array, offsets: Array) -> Array:
     shared, own = (_apply(evident_transient, s, offsets) for s in (average, spread))
     # Replications that start on opposite sides have an average without a transient. Otherwise
     # the spread is left out: it would cut a busy period of any one of them.
-    return np.where(own > 3 * shared, own, shared * 3 // 2)
+    return np.where(own > _SPREAD_LEADS_FROM * shared, own, shared * 3 // 2)
 
 
 def _apply(cut: Callable[[Array], Array], series: Array, offsets: Array) -> Array:
@@ -212,7 +218,7 @@ def _status(rest: AnyTrace, groups: Array) -> Array:
 
 RULES = {
     "auto": Rule(auto_rule, _adaptive_size, watches_spread=True),
-    "mser": Rule(mser, lambda records: np.full(len(records), 5.0)),
+    "mser": Rule(mser, lambda records: np.full(len(records), float(_MSER_BLOCK))),
     "welch": Rule(welch, _adaptive_size),
     "conway": Rule(conway, _adaptive_size),
     "crossing": Rule(crossing, np.ones_like),

@@ -32,7 +32,9 @@ def test_stored_results_give_the_figures_of_their_release(version, again):
     for name, result in results.items():
         found = figures(name, result)
         for key, values in expected[name].items():
-            assert found[key] == pytest.approx(values, rel=1e-6, abs=1e-9, nan_ok=True), (name, key)
+            if not isinstance(values[0], str):
+                values = pytest.approx(values, rel=1e-6, abs=1e-9, nan_ok=True)
+            assert found[key] == values, (name, key)
     with pytest.raises(ValueError, match="'doubled' could not be pickled"):
         results["lambda"].predict({"a": 1.0})
 

@@ -154,7 +154,7 @@ def test_only_the_scenarios_that_settle_are_cut_and_the_python_agrees(report, fo
     np.testing.assert_allclose(found, [10, whole_means(frame)[1], 30], atol=0.25)
     with doubts_ignored():
         again = page.reproduced(log=log)
-    np.testing.assert_allclose(again["intervals"]["estimate"], found)
+    np.testing.assert_allclose(np.ravel(again["intervals"]["estimate"]), found)
     (differences,) = again["differences"].values()
     assert all(text in page["comparisons"] for text in differences.sim.format()["estimate"])
 
@@ -166,8 +166,7 @@ def test_a_large_dask_log_is_not_fetched(report, monkeypatch):
     page = report(steady)
     assert "no plot, as Dask holds the rows" in page["warm-up"]
     np.testing.assert_allclose(intervals(page)["estimate"], [10, 20], atol=0.25)
-    with pytest.raises(ValueError, match="Only some scenarios have a steady state"):
-        report(mixed)
+    assert "Nothing was cut from 1 scenario" in report(mixed)["warm-up"]
 
 
 @pytest.mark.parametrize(("warmup", "start"), [(False, 0), (50, 50)])
