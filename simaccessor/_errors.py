@@ -232,9 +232,13 @@ def check_choice(argument: str, value: object, choices: Collection[str]) -> None
         raise invalid(f"{wrong} is not known; choose from {listed(choices, 20)}.", wrong)
 
 
-def check_flag(argument: str, value: object) -> bool:
+def check_flag(argument: str, value: object, *, required: bool = False) -> bool:
     """Return a flag as a ``bool``. Text such as ``"no"`` would count as true, so it is refused."""
-    if isinstance(value, np.bool_ | numbers.Real | None) and value in (0, 1, None):
+    if isinstance(value, np.bool_ | numbers.Real | None) and value in (
+        0,
+        1,
+        *[None] * (not required),
+    ):
         return bool(value)
     raise ValueError(f"{argument}={value!r} must be True or False.")
 

@@ -37,7 +37,9 @@ def as_rows(table: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
         table, dims = table.expand_dims("row"), ["row"]
     rows = table.to_dataframe(dims).reset_index().dropna(how="all", subset=values)
     last = dims[dims.index("response") :] if "response" in dims else []
-    labels = sorted(table.coords, key=lambda name: name in last or name == "response")
+    is_unit = "units" in table.coords and table["units"].dims == table.get("response", table).dims
+    coords = [name for name in table.coords if not (is_unit and name == "units")]
+    labels = sorted(coords, key=lambda name: name in last or name == "response")
     return rows[[*labels, *values]].reset_index(drop=True)
 
 

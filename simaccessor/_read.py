@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ._errors import check_flag
 from ._io.origin import Request
 from ._io.paths import PathLike
 from ._io.read import read_log
@@ -77,6 +78,7 @@ def read(
        queue.x
     0      1.6
     """
+    check_flag("lazy", lazy)
     roles = {role: _reusable(value) for role, value in {"responses": responses, **roles}.items()}
     sep = SPACES if sep == r"\s+" else sep
     request = Request(roles, format, encoding, sep, decimal, dayfirst, skiprows, sheet)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._analysis import best, compare, plan
-from .._errors import check_count, check_probability, given, invalid, is_number, option
+from .._errors import check_count, check_flag, check_probability, given, invalid, is_number, option
 from .base import Columns, Log, Verbs
 
 
@@ -59,7 +58,7 @@ class DecisionVerbs(Verbs[Log]):
         0     B      A       2.0       2.484
         """
         check_probability("level", level, 0.95)
-        _check_flag("simultaneous", simultaneous)
+        check_flag("simultaneous", simultaneous)
         with self._runs(response) as runs:
             return compare.compare(runs, against=against, simultaneous=simultaneous, level=level)
 
@@ -117,8 +116,8 @@ class DecisionVerbs(Verbs[Log]):
         if level <= 0.5:
             wrong, fix = given("best", level=level), option("best", level=0.95)
             raise invalid(f"{wrong} must be above 0.5 to choose, such as {fix}.", wrong, fix)
-        _check_flag("minimize", minimize)
-        _check_flag("equal_variances", equal_variances)
+        minimize = check_flag("minimize", minimize, required=True)
+        check_flag("equal_variances", equal_variances)
         if delta is not None:
             _check_positive("delta", delta, "the smallest difference that matters")
         with self._runs(response) as runs:
@@ -212,11 +211,6 @@ class DecisionVerbs(Verbs[Log]):
         total = None if total is None else check_count("total", total, 1, "of replications")
         with self._runs(response) as runs:
             return plan.allocate(runs, total=total)
-
-
-def _check_flag(argument: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{argument}={value!r} must be True or False.")
 
 
 def _check_positive(argument: str, value: Any, meaning: str) -> None:

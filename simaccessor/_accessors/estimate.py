@@ -12,7 +12,7 @@ import xarray as xr
 from .._analysis import autocorrelation, ci, distribution, regenerative, transient
 from .._analysis.variance_reduction import VarianceReduction, estimate_with_reduction
 from .._dask.dispatch import adapter_of
-from .._errors import check_probability, reporting_notes
+from .._errors import check_flag, check_probability, reporting_notes
 from .base import Columns, Condition, Log, Verbs, callers_variables
 
 
@@ -76,6 +76,7 @@ class MeanVerbs(Verbs[Log]):
            estimate  half_width  n status
         0       4.5        2.05  4     ok
         """
+        check_flag("simultaneous", simultaneous)
         check_probability("level", level, 0.95)
         interval = partial(ci.ci, method=method, simultaneous=simultaneous, level=level)
         if controls is None and antithetic is False and weights is None:
@@ -261,6 +262,7 @@ class DistributionVerbs(Verbs[Log]):
         0     0       1.5  2
         1     5       6.0  2
         """
+        check_flag("simultaneous", simultaneous)
         check_probability("level", level, 0.95)
         with self._runs(responses, sequential=True) as runs:
             return transient.transient(

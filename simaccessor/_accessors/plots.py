@@ -12,7 +12,7 @@ from .. import _labels
 from .._dask.dispatch import adapter_of
 from .._data.layout import as_names
 from .._data.runs import AnyRuns
-from .._errors import Notes, check_choice, check_count, check_probability, listed
+from .._errors import Notes, check_choice, check_count, check_flag, check_probability, listed
 from .._plot import intervals, series
 from .._roles import checks
 from .._roles.inference import to_runs
@@ -121,6 +121,7 @@ class Plots(Verbs[Any]):
 
         Without ``times``, runs of more than 1,000 records are read at 1,000 even steps.
         """
+        check_flag("simultaneous", simultaneous)
         options = _given(times=times, level=level, simultaneous=simultaneous)
         rows = self._own_rows(_labels.INTERVAL, responses, **options)
         if rows is None:
@@ -170,6 +171,7 @@ class Plots(Verbs[Any]):
 
         A log needs ``minimize``; a table has settled that.
         """
+        check_flag("minimize", minimize)
         options = _given(level=level)
         rows = self._own_rows(("contender", "rank"), response, minimize=minimize, **options)
         if rows is None:

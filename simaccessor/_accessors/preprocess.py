@@ -37,6 +37,7 @@ class LogVerbs(Verbs[Log]):
         end: Any = None,
         crn: bool | None = None,
         terminating: bool | None = None,
+        like: Any = None,
     ) -> Log:
         """The log, with the roles of its columns recorded in ``attrs``.
 
@@ -63,6 +64,8 @@ class LogVerbs(Verbs[Log]):
             Whether replication r used the same random numbers in every scenario.
         terminating : bool
             Whether runs have a natural start and end, and so no warm-up or steady state.
+        like : log
+            Take the roles of another log, as after a merge. The other arguments override them.
 
         Examples
         --------
@@ -82,6 +85,10 @@ class LogVerbs(Verbs[Log]):
             "crn": crn,
             "terminating": terminating,
         }
+        if like is not None:
+            if not hasattr(like, "sim"):
+                raise ValueError(f"like= takes a log with a layout, not a {type(like).__name__}.")
+            roles = layout.roles_like(adapter_of(like), adapter_of(self._log), roles)
         if is_lazy(self._log):
             return _lazily().layout(self._log, roles)
         return layout.declare(adapter_of(self._log), roles)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import check_count, reporting_notes
+from .._errors import check_count, check_flag, reporting_notes
 from .base import Columns, Log, Verbs
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ class ReportVerbs(Verbs[Log]):
           response     estimate  n
         0     wait  4.02 ± 0.31  4
         """
+        check_flag("spreadsheet", spreadsheet)
         from .. import _formatting, _labels
 
         shown = _formatting.formatted(self._log, check_count("digits", digits, 1))

@@ -8,9 +8,13 @@ from .._data.layout import Name, unused_name
 from .._data.runs import AnyRuns
 from .._errors import call, check_count, invalid
 from .._stats import batching, ragged
+from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import AnyTrace
-from .tables import summary_log, tidy
+from .tables import note_scenarios, summary_log, tidy
+
+_LARGE_REMAINDER, _SMALL_SHIFT = 0.15, 0.25
+"""A share of the runs, and a number of standard errors."""
 
 
 def check(batches: int | None, size: Any) -> None:
@@ -27,13 +31,15 @@ def batch_means(runs: AnyRuns, *, batches: int | None, size: Any) -> Any:
             f"Each run has one row, so there is nothing to batch. Call {fix} as it is.", fix
         )
     traces = {name: runs.trace(name) for name in runs.selected}
-    if size is not None:
-        length = _length(runs, traces, size)
+    length = None if size is None else _length(runs, traces, size)
+    if length is not None:
         means = {name: batching.by_size(trace, length) for name, trace in traces.items()}
     else:
         counts = _counts(runs, traces, batches)
         means = {name: batching.by_count(trace, counts[name]) for name, trace in traces.items()}
     _report_unbatched(runs, traces, means)
+    for name, trace in traces.items():
+        _report_remainder(runs, name, trace, *means[name], length)
 
     # A run without batches keeps one blank row, so that its scenario stays in later tables.
     rows_per_run = np.max([np.diff(offsets) for _, offsets in means.values()], axis=0, initial=1)
@@ -69,6 +75,31 @@ def _counts(runs: AnyRuns, traces: dict[Name, AnyTrace], batches: int | None) ->
     groups = runs.scenario_offsets
     fewest = np.fmin.reduce([batching.supported_counts(trace, groups) for trace in traces.values()])
     return {name: batching.feasible_counts(fewest, trace, groups) for name, trace in traces.items()}
+
+
+def _report_remainder(
+    runs: AnyRuns, name: Name, trace: AnyTrace, means: Array, offsets: Array, size: float | None
+) -> None:
+    """Warn where the stretch that fills no batch would have moved the mean."""
+    groups, counts = runs.scenario_offsets, np.diff(offsets)
+    lengths = trace.whole(trace.extents / np.maximum(counts, 1)) if size is None else size
+    extents = ragged.sums(trace.extents * (counts > 0), groups)
+    share = 1 - ragged.divide(ragged.sums(lengths * counts, groups), extents)
+    if not (share > 1e-9).any():
+        return
+    whole, kept = (
+        moments(*ragged.select(each, groups, counts > 0)).mean
+        for each in (trace.means(), ragged.means(means, offsets))
+    )
+    shift = ragged.divide(np.abs(whole - kept), moments(means, offsets[groups]).std_error)
+    note_scenarios(
+        runs,
+        name,
+        (share > 1e-9) & (shift > np.where(share > _LARGE_REMAINDER, _SMALL_SHIFT, 1)),
+        f"A remainder of up to {np.nanmax(share):.0%} fills no batch and would move the mean",
+        "choose batches that divide the runs, or cut their start with sim.warmup()",
+        kind="batch_remainder",
+    )
 
 
 def _report_unbatched(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.layout import Name
 from .._data.runs import Runs
-from .._errors import listed
+from .._errors import counted, listed
 from .._stats import ragged
 from .._stats.ragged import Array
 
 Condition = str | Callable[[pd.DataFrame], Any]
 _PROBED_ROWS = 1000
+_MOST_TRIALS = 200
 
 
 def columns_read(table: LogAdapter, argument: str, condition: Condition) -> list[Name]:
@@ -56,14 +58,86 @@ def _columns_asked_for(table: LogAdapter, function: Callable[[pd.DataFrame], Any
 
 
 def holds(runs: Runs, argument: str, condition: Condition, variables: Mapping[str, Any]) -> Array:
-    """Evaluate a ``query`` expression, a Boolean column or a function, in the runs' order."""
-    names = (
-        runs.table.names if callable(condition) else columns_read(runs.table, argument, condition)
-    )
-    frame = pd.DataFrame({name: in_order(runs, name) for name in names})
+    """Return where a ``query`` expression, a Boolean column or a function is true, in run order."""
+    return _evaluated(runs, _frame(runs, argument, condition), argument, condition, variables)
+
+
+def settled_beside_blanks(
+    runs: Runs, event: Condition, variables: Mapping[str, Any], flags: Array, known: Array
+) -> tuple[Array, Array]:
+    """Return the flags and the rows that count, with those whose blanks cannot change the event.
+
+    ``left or wait > 5`` holds for a customer who left, and so has no wait.
+    """
+    frame = _frame(runs, "event", event)
+    if _asks_for_blanks(event):
+        is_record = np.ones(len(known), dtype=bool)
+        if runs.table.masks_rows:
+            rows = np.arange(len(known))
+            first, last = (
+                ragged.repeat(r, runs.offsets) for r in (runs.first_records, runs.last_records)
+            )
+            is_record = (first <= rows) & (rows <= last)
+        return flags, is_record
+    tallies = [name for name in runs.selected if not runs.is_state(name)]
+    partial = np.flatnonzero(~known & frame[tallies].notna().any(axis=1).to_numpy())
+    if not len(partial):
+        return flags, known
+    rows, outcomes = frame.take(partial), []
+    blank = [name for name in runs.selected if rows[name].hasnans]
+    trials = [_trial_values(frame[name], event) for name in blank]
+    for values in islice(product(*trials), _MOST_TRIALS):
+        filled = rows.copy()
+        for name, value in zip(blank, values, strict=True):
+            filled[name] = (
+                rows[name].astype(object).where(rows[name].notna(), value).infer_objects()
+            )
+        outcomes.append(_evaluated(runs, filled, "event", event, variables))
+    is_settled = np.all(outcomes, axis=0) | ~np.any(outcomes, axis=0)
+    flags, known = flags.copy(), known.copy()
+    flags[partial], known[partial] = outcomes[0], is_settled
+    if is_settled.any() and not is_settled.all():
+        runs.notes.add(
+            f"Left out {counted((~is_settled).sum(), 'row')} where the event depends on a blank "
+            f"{listed(blank)}, but counted those that it does not depend on, which may bias the "
+            "share. Fill the blanks, or drop their rows.",
+            kind="undecided_rows",
+        )
+    return flags, known
+
+
+def _asks_for_blanks(event: Condition) -> bool:
+    code = getattr(event, "__code__", None)
+    words = re.findall(r"\w+", event) if isinstance(event, str) else getattr(code, "co_names", ())
+    return not {"isna", "isnull", "isnan", "notna", "notnull", "fillna"}.isdisjoint(words)
+
+
+def _trial_values(column: pd.Series, event: Condition) -> list[Any]:
+    """Return values that a blank might have had, on either side of any bound in the event."""
+    seen = column.dropna()
+    if not dtypes.is_numeric(seen) or pd.api.types.infer_dtype(seen) == "boolean":
+        return seen.drop_duplicates().head(_MOST_TRIALS).tolist() or [False, True]
+    bounds = re.findall(r"(?<![\w.])\d+\.?\d*", event) if isinstance(event, str) else []
+    marks = np.unique([*map(float, bounds), *np.quantile(dtypes.as_floats(seen), [0.1, 0.5, 0.9])])
+    return [-np.inf, np.inf, *marks, *(marks[1:] + marks[:-1]) / 2]
+
+
+def _frame(runs: Runs, argument: str, condition: Condition) -> pd.DataFrame:
+    table = runs.table
+    names = table.names if callable(condition) else columns_read(table, argument, condition)
+    return pd.DataFrame({name: in_order(runs, name) for name in names}, range(runs.offsets[-1]))
+
+
+def _evaluated(
+    runs: Runs,
+    frame: pd.DataFrame,
+    argument: str,
+    condition: Condition,
+    variables: Mapping[str, Any],
+) -> Array:
     if callable(condition):
         outcome = condition(frame)
-    elif condition in names:
+    elif condition in frame:
         outcome = frame[condition]
     else:
         try:
@@ -81,7 +155,7 @@ def holds(runs: Runs, argument: str, condition: Condition, variables: Mapping[st
                 f"DataFrame.query, with `backticks` around odd names. The columns are "
                 f"{listed(runs.table.names, 12)}."
             ) from error
-    return _as_flags(argument, condition, outcome, runs.offsets[-1])
+    return _as_flags(argument, condition, outcome, len(frame))
 
 
 def in_order(runs: Runs, name: Name) -> pd.Series:

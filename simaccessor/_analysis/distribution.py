@@ -68,7 +68,7 @@ def variance_ci(runs: AnyRuns, *, level: float) -> Any:
         intervals, is_within = variances.estimate(trace, read.scenario_offsets, level)
         intervals = _flagged(intervals, _drifts(read, trace))
         findings.append(IntervalRows(name, intervals, method_names(is_within), runs.is_state(name)))
-    return interval_table(runs, findings, level)
+    return interval_table(runs, findings, level, unit="({})^2")
 
 
 def probability_ci(
@@ -106,7 +106,11 @@ def probability_ci(
         methods = np.where(is_plain, methods, method_names(is_within))
     label = event if isinstance(event, str) else getattr(event, "__name__", "event")
     return interval_table(
-        runs, [IntervalRows(label, intervals, methods, is_state)], level, _PROBABILITY_REMEDIES
+        runs,
+        [IntervalRows(label, intervals, methods, is_state)],
+        level,
+        _PROBABILITY_REMEDIES,
+        None,
     )
 
 
@@ -124,6 +128,8 @@ def _indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Tr
     if not tallies:
         recorded = np.any([runs.table.column(name).notna() for name in runs.selected], axis=0)
         known &= runs.grouping.sorted(recorded)
+    elif not known.all():
+        flags, known = conditions.settled_beside_blanks(runs, event, variables, flags, known)
     label: Name = runs.selected[0]
     return runs.trace_of(label, flags.astype(float), known, is_state=not tallies)[0]
 

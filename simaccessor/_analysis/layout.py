@@ -1,16 +1,61 @@
 """Declaring a log's roles."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from .._data import dtypes
 from .._data.adapter import LogAdapter
+from .._data.clock import clock_of
 from .._data.cube import CubeAdapter
+from .._data.layout import KEY_ROLES, ROLES, Layout
+from .._errors import LayoutError
 from .._roles.inference import guess_keys
 
 
 def declare(table: LogAdapter, roles: dict[str, Any]) -> Any:
     """Return the user's object with these roles added to its layout."""
     layout = table.stored_layout().amended(table.names, **roles)
+    if roles["end"] is not None:
+        layout = replace(layout, extent=_extent(table, layout))
     if isinstance(table, CubeAdapter) and layout.states:
         # A state needs its clock and its runs, also when it is selected alone.
-        table = table.with_coordinates(guess_keys(table, layout).keys)
+        table = table.with_coordinates(guess_keys(table, layout.present(table.names)).keys)
     return table.with_layout(layout)
+
+
+def roles_like(other: LogAdapter, table: LogAdapter, roles: dict[str, Any]) -> dict[str, Any]:
+    """Return the ``roles``, with the other log's in place of those that are not given."""
+    theirs = other.stored_layout()
+    if theirs == Layout():
+        raise LayoutError("The log in like= has no layout to take. Declare the roles themselves.")
+    replaced: dict[str, Any] = {role: None for role in ROLES if roles[role] is not None}
+    theirs = replace(theirs, **replaced)
+    missing = [name for name in theirs.states or () if name not in table.names]
+    if missing and {*table.data_names} - {*other.names}:
+        raise LayoutError(
+            f"The state {missing[0]!r} of the log in like= is no column here. If it has "
+            "another name, give states= too."
+        )
+    theirs = theirs.checked(table.names)
+    taken = {role: getattr(theirs, role) for role in ROLES}
+    named = {
+        name for role in KEY_ROLES if roles[role] is not None for name in np.ravel(roles[role])
+    }
+    return {
+        role: [n for n in value if n not in named] if isinstance(value, tuple) else value
+        for role, value in taken.items()
+    } | {role: value for role, value in roles.items() if value is not None}
+
+
+def _extent(table: LogAdapter, layout: Layout) -> tuple[float, int] | None:
+    """Return the last time and the size, by which a later verb can tell that the clock changed."""
+    time = guess_keys(table, layout.present(table.names)).time
+    if not time or not table.size or not table.is_loaded(time[0]):
+        return None
+    cells = table.cells(time[0])
+    if not (dtypes.is_numeric(cells) or dtypes.is_temporal(cells)) or cells.isna().all():
+        return None
+    clock = clock_of(cells)
+    return clock.absolute(np.nanmax(clock.ticks(cells))), table.size

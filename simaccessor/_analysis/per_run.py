@@ -11,6 +11,7 @@ from .._data.layout import Name, Names
 from .._data.runs import AnyRuns, Runs
 from .._errors import call, check_choice, invalid, is_number
 from .._roles import checks
+from .._roles.inference import with_running_totals
 from .._stats.ragged import Array
 from .._stats.summaries import SUMMARIES
 from .tables import summary_log, tidy
@@ -26,8 +27,14 @@ def check(stat: Statistic, names: Names) -> None:
         check_choice("stat", stat, SUMMARIES)
 
 
+def suits_running_totals(stat: Statistic) -> bool:
+    return callable(stat) or stat in ("first", "last", "min", "max")
+
+
 def per_run(runs: AnyRuns, stat: Statistic) -> Any:
     runs = checks.resolve_rows(runs, runs.selected)
+    if suits_running_totals(stat):
+        runs = with_running_totals(runs)
     values = dict(zip(runs.selected, runs.source.collect(partial(_values, stat=stat)), strict=True))
     rows = tidy(runs, None, {}, values, of_runs=np.arange(runs.count))
     return summary_log(runs, rows, "runs", averages=stat == "mean")
@@ -43,10 +50,11 @@ def _values(runs: Runs, stat: Statistic) -> list[Array]:
 def _summarised(runs: Runs, name: Name, stat: str) -> Array:
     trace = runs.trace(name)
     values = SUMMARIES[stat](trace)
-    if stat == "sum" and trace.is_timed:
-        return values / runs.clock.ticks_per_unit
-    # Padding in a cube is no run, so it has no count either.
-    return values if runs.lengths.all() else np.where(runs.lengths > 0, values, np.nan)
+    if stat == "sum":
+        values = values / runs.clock.ticks_per_unit if trace.is_timed else np.nan_to_num(values)
+    # Padding in a cube is no run, so it has no count or sum either.
+    is_run = (runs.lengths > 0) | (not runs.table.masks_rows)
+    return values if is_run.all() else np.where(is_run, values, np.nan)
 
 
 def _applied(runs: Runs, name: Name, function: Callable[[pd.Series], Any]) -> Array:

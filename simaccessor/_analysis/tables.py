@@ -22,6 +22,13 @@ Naming = Callable[[int], str]
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
 TERMINATING = call("layout", terminating=True)
+_NO_VARIATION = "no variation, so the interval has no width; it does not rule out a rare event"
+_ONE_SEED = "no variation; across replications, check that each has its own seed"
+STILL_DRIFTING = advice(
+    "no steady state after the cut; run longer, or check that the system is stable. For runs "
+    "with a natural start and end, use {}",
+    TERMINATING,
+)
 REMEDIES: dict[Status, str | Advice] = {
     Status.SHORT: "too few effectively independent observations; run longer or add replications",
     Status.DRIFTING: advice(
@@ -30,7 +37,7 @@ REMEDIES: dict[Status, str | Advice] = {
         call("warmup"),
         TERMINATING,
     ),
-    Status.CONSTANT: "no variation; across replications, check that each has its own seed",
+    Status.CONSTANT: _NO_VARIATION,
     Status.INSUFFICIENT: "no interval can be formed; add replications or observations",
 }
 
@@ -66,11 +73,13 @@ def tidy(
         }
     )
     keys = [name for name in runs.layout.scenario or () if name in labels]
+    left_out = "; ".join(f"{name}: {why}" for name, why in runs.columns.left_out.items())
     return Tidy(
         frame,
         keys={renamed[name]: name for name in keys},
         factors=tuple(renamed[name] for name in runs.columns.factors if name in labels),
         axes=(*(renamed[name] for name in run_labels), *axes),
+        attrs={"ignored": left_out} if left_out else {},
     )
 
 
@@ -117,6 +126,10 @@ def summary_log(
         states=tuple(n for n in rows.frame.columns if runs.is_state(n) and averages) or None,
         end=None,
         sequential=None,
+        outputs=tuple(name for name in rows.frame.columns if name not in rows.labels),
+        columns=None,
+        extent=None,
+        lost_states=None,
         summary=summary,
     )
     layout = layout.marked("guessed", {*layout.set_roles} - {*runs.layout.set_roles})
@@ -132,7 +145,15 @@ def report_statuses(
     remedies: Remedies,
 ) -> None:
     """Sum up the doubtful rows of a table. Each has a response, and a run of its scenario."""
-    report_rows(runs.notes, status, naming(runs, responses, example_runs), noun, remedies)
+    describe = naming(runs, responses, example_runs)
+    report_rows(runs.notes, status, describe, noun, fitting(runs, remedies))
+
+
+def fitting(runs: AnyRuns, remedies: Remedies) -> Remedies:
+    """Return the remedies without the advice to cut a log that has been cut."""
+    if runs.layout.is_cut and remedies.get(Status.DRIFTING) == REMEDIES[Status.DRIFTING]:
+        return {**remedies, Status.DRIFTING: STILL_DRIFTING}
+    return remedies
 
 
 def naming(runs: AnyRuns, responses: pd.Series, example_runs: Array) -> Naming:
@@ -209,6 +230,7 @@ def interval_table(
     findings: Sequence[IntervalRows],
     level: float,
     remedies: Remedies = REMEDIES,
+    unit: str | None = "{}",
 ) -> Any:
     sizes = [len(finding.intervals.estimate) for finding in findings]
     scenarios = np.concatenate(
@@ -237,9 +259,21 @@ def interval_table(
         places = (f", {name}={axes[name].iloc[row]}" for name in axes if name != "response")
         return named(row) + "".join(places)
 
-    report_rows(runs.notes, values["status"], describe, "intervals", remedies)
+    if remedies.get(Status.CONSTANT) == _NO_VARIATION and _seem_copies(
+        runs, scenarios[order], values
+    ):
+        remedies = {**remedies, Status.CONSTANT: _ONE_SEED}
+    report_rows(runs.notes, values["status"], describe, "intervals", fitting(runs, remedies))
     values["status"] = status_names(values["status"])
-    return runs.table.as_table(tidy(runs, scenarios[order], axes, values))
+    return runs.table.as_table(replace(tidy(runs, scenarios[order], axes, values), unit=unit))
+
+
+def _seem_copies(runs: AnyRuns, scenarios: Array, values: Columns) -> bool:
+    """Return whether a scenario's runs agree in every response, and not just on zeros."""
+    varies = np.bincount(scenarios, values["status"] != Status.CONSTANT) > 0
+    is_nonzero = np.bincount(scenarios, np.nan_to_num(values["estimate"]) != 0) > 0
+    is_replicated = (np.diff(runs.scenario_offsets) > 1)[: len(varies)] | runs.rows_are_ambiguous
+    return bool((~varies & is_nonzero & is_replicated).any())
 
 
 def interval_columns(finding: IntervalRows, level: float) -> dict[str, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, advice, call, listed, option
+from .._roles.inference import with_running_totals
 from .._stats import ragged
 from .._stats.intervals import Estimates, Status, student
 from .._stats.moments import moments
@@ -32,6 +33,7 @@ def transient(runs: Runs, *, times: Any, simultaneous: bool, level: float) -> An
             f"{fix}.",
             fix,
         )
+    runs = with_running_totals(runs).in_memory()
     slack = _rounding(runs)
     grid = _default_grid(runs, slack) if times is None else _given_grid(runs, times)
     found = {name: _across_replications(runs, name, grid, slack) for name in runs.selected}

@@ -9,7 +9,8 @@ import numpy as np
 from .._data.cutting import cut_log
 from .._data.layout import Layout, Name
 from .._data.runs import AnyRuns, Runs
-from .._errors import Advice, advice, check_choice, check_count, given, invalid, option
+from .._errors import Advice, advice, call, check_choice, check_count, given, invalid, option
+from .._roles.inference import undeclared_clocks
 from .._stats import ragged
 from .._stats import warmup_rules as rules
 from .._stats.intervals import Status
@@ -18,13 +19,9 @@ from . import tables
 
 _SCOPES = ("scenario", "run", "experiment")
 _AT = option("warmup", at=...)
-_NO_STEADY_STATE = (
-    "no steady state after the cut; run longer, or check that the system is stable. For runs "
-    "with a natural start and end, use {}"
-)
 _REMEDIES: dict[Status, str | Advice] = {
     Status.SHORT: "the runs are too short to show a steady state; run longer",
-    Status.DRIFTING: advice(_NO_STEADY_STATE, tables.TERMINATING),
+    Status.DRIFTING: tables.STILL_DRIFTING,
     Status.INSUFFICIENT: advice(
         "too few records to judge a warm-up; run longer, or cut with {}", _AT
     ),
@@ -100,7 +97,9 @@ def cut_times(runs: AnyRuns, options: Options) -> tuple[Array, Layout]:
             each_run,
             kind="emptied_runs",
         )
-    return times, tables.recorded_layout(runs)
+    return times, replace(
+        tables.recorded_layout(runs), is_cut=bool((times > runs.begins).any()) or runs.layout.is_cut
+    )
 
 
 def warmup_table(runs: AnyRuns, options: Options) -> Any:
@@ -150,7 +149,7 @@ def _choose(runs: AnyRuns, options: Options) -> _Cuts:
     remedies = dict(_REMEDIES)
     if method != "auto":
         remedies[Status.DRIFTING] = advice(
-            f"{_NO_STEADY_STATE}. Or {method!r} cut too early: try {{}}",
+            f"{tables.STILL_DRIFTING.text}. Or {method!r} cut too early: try {{1}}",
             tables.TERMINATING,
             option("warmup", method="auto"),
         )
@@ -161,6 +160,20 @@ def _choose(runs: AnyRuns, options: Options) -> _Cuts:
 
 def _given_times(runs: AnyRuns, at: Any) -> Array:
     if not runs.has_clock:
+        if clocks := undeclared_clocks(runs):
+            cut, fix, rows = (
+                given("warmup", at=at),
+                call("layout", time=clocks[0]),
+                call("layout", time=[]),
+            )
+            runs.notes.add(
+                f"{cut} counts rows, as the log has no time. To cut at that {clocks[0]!r}, declare "
+                f"it with {fix}; {rows} confirms the rows.",
+                cut,
+                fix,
+                rows,
+                kind="cut_in_rows",
+            )
         return np.full(
             runs.count, float(check_count("at", at, 0, "of rows, as the log has no time"))
         )

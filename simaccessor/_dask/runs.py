@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._data.layout import Name
+from .._data.layout import Name, Names
 from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, Note, Notes
 from .._stats import ragged
@@ -221,6 +221,11 @@ class LazyRuns(AnyRuns):
 
     def in_memory(self) -> Runs:
         raise _needs_rows()
+
+    def selecting(self, names: Names) -> Self:
+        runs = super().selecting(names)
+        roles = replace(self.remote.roles, selected=runs.selected)
+        return replace(runs, remote=replace(self.remote, roles=roles))
 
     def trace(self, name: Name) -> LazyTrace:
         if name not in self._traces:

@@ -93,7 +93,7 @@ def _restarts(
 
 
 def _witnesses(table: LogAdapter, grouping: Grouping, name: Name) -> list[Array]:
-    """Places that show whether a column is blank, varies within a run, and rises or falls."""
+    """Places that show whether a column is blank, varies, rises or falls, and its extremes."""
     column, offsets = _in_order(table, grouping, name), grouping.offsets
     blank = column.isna().to_numpy()
     known = np.flatnonzero(~blank)
@@ -103,10 +103,14 @@ def _witnesses(table: LogAdapter, grouping: Grouping, name: Name) -> list[Array]
     if dtypes.is_numeric(column):
         values = dtypes.as_floats(column)
         moves = [values[1:] > values[:-1], values[1:] < values[:-1]]
+        extremes = [np.array([values.argmin(), values.argmax()])] if len(values) else []
     else:
-        moves = [dtypes.changes(column)]
+        moves, extremes = [dtypes.changes(column)], []
     before = np.concatenate([_first(each & together, _STEPS) for each in moves])
-    return [_first(blank, 3), *(known[each] for each in (*_ends(offsets), before, before + 1))]
+    return [
+        _first(blank, 3),
+        *(known[each] for each in (*_ends(offsets), before, before + 1, *extremes)),
+    ]
 
 
 def _in_order(table: LogAdapter, grouping: Grouping, name: Name) -> pd.Series:

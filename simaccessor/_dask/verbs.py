@@ -33,7 +33,8 @@ def layout(log: Any, roles: dict[str, Any]) -> Any:
 
 def warmup(log: Any, responses: Any, options: cuts.Options) -> Any:
     table = LazyAdapter(log)
-    likely, recorded = _likely(table, responses)[1], table.stored_layout().checked(table.names)
+    likely, recorded = _likely(table, responses)[1], table.stored_layout().present(table.names)
+    recorded = replace(recorded, is_cut=True)
     if not (likely.replication or likely.time):
         recorded = replace(recorded, sequential=True)
 

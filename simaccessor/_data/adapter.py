@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +40,9 @@ class Tidy:
     factors: Names
     axes: Names
     """What tells a scenario's rows apart."""
+    attrs: dict[str, str] = field(default_factory=dict)
+    unit: str | None = "{}"
+    """How a response's unit becomes that of the values; ``None`` if they have none."""
 
     @property
     def labels(self) -> list[Name]:
@@ -52,6 +55,8 @@ class LogAdapter(ABC):
     names: Names
     data_names: Names
     """Those that may be responses: columns and variables, not index levels and coordinates."""
+    unnamed: Names = ()
+    """What the index levels without a name are called: ``level_0`` and so on."""
     size: int
     masks_rows = False
     """Whether a cut leaves blanks in place of the rows that it drops."""

@@ -45,6 +45,10 @@ class Clock:
             raise _refusal(argument, value, "must be a positive length of time.")
         return span
 
+    def absolute(self, tick: float) -> float:
+        """Return a tick as a number that does not depend on the log's first time."""
+        return float(tick)
+
     def moments(self, ticks: Array) -> pd.Series:
         return pd.Series(ticks)
 
@@ -99,6 +103,9 @@ class CalendarClock(Clock):
             f"as {example}.",
             example,
         )
+
+    def absolute(self, tick: float) -> float:
+        return float(tick + self.origin.as_unit(self.tick.unit).asm8.astype(np.int64))
 
     def moments(self, ticks: Array) -> pd.Series:
         return self.origin + self.spans(ticks)

@@ -229,12 +229,21 @@ class CubeAdapter(LogAdapter):
         return dataset.assign_coords({name: axis}), source, xr.DataArray(order < length, dims=[dim])
 
     def as_log(self, tidy: Tidy, layout: Layout) -> Any:
-        dataset = self.as_table(tidy).assign_attrs(self.dataset.attrs)
+        dataset = self._gridded(tidy).assign_attrs(self.dataset.attrs)
         for name in self.dataset.data_vars.keys() & dataset.data_vars.keys():
             dataset[name].attrs = dict(self.dataset[name].attrs)
         return self.labelled(dataset, layout)
 
     def as_table(self, tidy: Tidy) -> Any:
+        table = self._gridded(tidy).assign_attrs(tidy.attrs)
+        if "response" not in table.dims or "units" in table.variables or tidy.unit is None:
+            return table
+        variables = (self.dataset.variables.get(name) for name in table["response"].values)
+        units = [None if each is None else each.attrs.get("units") for each in variables]
+        spelt = [tidy.unit.format(unit) if unit else "" for unit in units]
+        return table.assign_coords(units=("response", spelt)) if any(spelt) else table
+
+    def _gridded(self, tidy: Tidy) -> xr.Dataset:
         return gridded(tidy, {key: self.dims_of(source) for key, source in tidy.keys.items()})
 
     def labelled(self, dataset: xr.Dataset, layout: Layout) -> Any:

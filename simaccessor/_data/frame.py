@@ -32,6 +32,11 @@ class FrameAdapter(LogAdapter):
         _check_column_labels(self.frame.columns)
         self.data_names = tuple(self.frame.columns.tolist())
         self._levels = _named_levels(obj.index, self.data_names)
+        unnamed = _unnamed_levels(obj.index, (*self._levels, *self.data_names))
+        self._levels, self.unnamed = (
+            unnamed | self._levels,
+            tuple(n for n in unnamed if n != "time"),
+        )
         self.names = (*self._levels, *self.data_names)
         self.size = len(obj)
         self._fetched: dict[Name, pd.Series] = {}
@@ -117,6 +122,7 @@ class FrameAdapter(LogAdapter):
         return _labelled(self._like_input(frame), self._obj.attrs, layout)
 
     def as_table(self, tidy: Tidy) -> Any:
+        tidy.frame.attrs = tidy.attrs
         return tidy.frame
 
     def _like_input(self, frame: pd.DataFrame) -> Any:
@@ -157,6 +163,20 @@ def _named_levels(index: pd.Index, taken: Collection[Name]) -> dict[Name, int]:
         for level, name in enumerate(index.names)
         if isinstance(name, str | int) and name not in taken
     }
+
+
+def _unnamed_levels(index: pd.Index, taken: Collection[Name]) -> dict[Name, int]:
+    """Return the levels that may mark pieces. The last only numbers rows, unless it is text."""
+    if not isinstance(index, pd.MultiIndex):
+        return {}
+    last = index.levels[-1]
+    is_label = last.inferred_type == "string" and 2 * len(last) <= len(index)
+    levels = {
+        ("time" if index.levels[level].dtype.kind in "mM" else f"level_{level}"): level
+        for level, name in enumerate(index.names)
+        if name is None and (level < index.nlevels - 1 or is_label or last.dtype.kind in "mM")
+    }
+    return {name: level for name, level in levels.items() if name not in taken}
 
 
 def _overwrite(frame: pd.DataFrame, name: Name, slots: Array, values: pd.Series) -> None:

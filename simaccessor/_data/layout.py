@@ -72,6 +72,16 @@ class Layout:
     """The roles that a file's format or ``run`` supplied."""
     guessed: tuple[str, ...] | None = field(default=None, compare=False)
     """The roles that were found from names and data. Any other was declared."""
+    outputs: Names | None = field(default=None, compare=False)
+    """The numbers that a model returned, which are responses whatever their names."""
+    columns: Names | None = field(default=None, compare=False)
+    """The columns that the log had when its states were declared."""
+    extent: tuple[float, int] | None = field(default=None, compare=False)
+    """The last time and the number of rows when ``end`` was declared."""
+    is_cut: bool | None = field(default=None, compare=False)
+    """Whether ``warmup`` has been applied."""
+    lost_states: Names | None = field(default=None, compare=False)
+    """Declared states whose columns have gone."""
 
     @property
     def end_column(self) -> Names:
@@ -151,14 +161,24 @@ class Layout:
             }
             if taken.intersection(getattr(self, role) or ()):
                 released[role] = tuple(n for n in getattr(self, role) if n not in taken) or None
-        amended = replace(self, **{**released, **changes})
-        return amended.marked("declared", changes).checked(available)
+        amended = replace(self, **{**released, **changes}).marked("declared", changes)
+        if "states" in changes:
+            amended = replace(amended, columns=tuple(available), lost_states=None)
+        if "end" in changes:
+            amended = replace(amended, extent=None)
+        # A key that has gone stays on record, for the next verb to judge whether it is missed.
+        gone = {role: getattr(amended, role) for role in amended.gone(available)}
+        return replace(amended.present(available), **gone)
 
-    def checked(self, available: Collection[Name]) -> Layout:
-        """Raise if a key, the time or the end has gone; forget any other column that has."""
+    def gone(self, available: Collection[Name]) -> dict[str, list[Name]]:
+        """Return the columns of the keys and the end that the log no longer has, by role."""
         needed = {role: getattr(self, role) or () for role in KEY_ROLES} | {"end": self.end_column}
         gone = {r: [n for n in names if n not in available] for r, names in needed.items()}
-        gone = {role: names for role, names in gone.items() if names}
+        return {role: names for role, names in gone.items() if names}
+
+    def checked(self, available: Collection[Name]) -> Layout:
+        """Return :meth:`present`, or raise if a key or the end has gone."""
+        gone = self.gone(available)
         if gone:
             what = " and ".join(f"{role} {listed(names)}" for role, names in gone.items())
             fix = call("layout", **dict.fromkeys(gone, ...))
@@ -168,11 +188,22 @@ class Layout:
                 "[] says there is none.",
                 fix,
             )
+        return self.present(available)
+
+    def present(self, available: Collection[Name]) -> Layout:
+        """Return the layout without the columns that have gone."""
+        available = set(available)
         remaining: dict[str, Any] = {
             role: tuple(name for name in getattr(self, role) if name in available) or None
-            for role in _OTHER_ROLES
+            for role in (*KEY_ROLES, *_OTHER_ROLES)
             if getattr(self, role)
         }
+        if lost := [name for name in self.states or () if name not in available]:
+            remaining["lost_states"] = (*(self.lost_states or ()), *lost)
+        if not available.issuperset(self.end_column):
+            remaining["end"] = None
+        if self.summary == "batches" and not remaining.get("time"):
+            remaining["summary"] = "runs"
         return replace(self, **remaining)
 
 
@@ -259,7 +290,7 @@ def _storable(value: object) -> object:
 
 
 def _restored(role: str, value: Any) -> Any:
-    if role in (*KEY_ROLES, *_OTHER_ROLES, "given", "guessed"):
+    if role in (*KEY_ROLES, *_OTHER_ROLES) or isinstance(value, list):
         return tuple(value)
     if role == "end" and isinstance(value, dict):
         if "datetime" in value:

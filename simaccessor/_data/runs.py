@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import SupportsIndex
+from typing import Self, SupportsIndex
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,10 @@ class ColumnRoles:
     factors: dict[Name, pd.Series]
     """Each factor's value in every scenario."""
     ignored: dict[Name, str]
+    totals: Names = ()
+    """The ignored columns that are running totals, and neither clocks nor counters."""
+    left_out: dict[Name, str] = field(default_factory=dict)
+    """Those that a result names, as the call did not say which responses it wanted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +125,12 @@ class AnyRuns(ABC):
         if self.layout.terminating is not None:
             return self.layout.terminating
         return self.has_one_row_each
+
+    def selecting(self, names: Names) -> Self:
+        """Return the same runs, with these responses selected in the log's order."""
+        left_out = {n: why for n, why in self.columns.left_out.items() if n not in names}
+        chosen = tuple(name for name in self.table.names if name in names)
+        return replace(self, selected=chosen, columns=replace(self.columns, left_out=left_out))
 
     def is_state(self, name: Name) -> bool:
         return name in (self.layout.states or ())

@@ -11,6 +11,7 @@ from .._data.layout import as_names
 from .._errors import (
     call,
     check_count,
+    check_flag,
     is_number,
     listed,
     option,
@@ -173,6 +174,7 @@ def central_composite(
     >>> len(design), sorted(set(design["servers"])), sorted(set(design["load"]))
     (9, [2, 4, 6], [0.5, 0.7, 0.9])
     """
+    check_flag("inscribed", inscribed)
     found = read_factors(factors)
     free = varying(found)
     if others := [factor.name for factor in free if not factor.is_range]:

@@ -16,6 +16,7 @@ from .._errors import (
     Notes,
     SimWarning,
     check_choice,
+    check_flag,
     counted,
     is_number,
     reporting_notes,
@@ -220,9 +221,9 @@ class Experiment:
 
 
 def _streams(options: Options, earlier: Earlier | None, checkpoint: Checkpoint | None) -> Streams:
-    if not isinstance(options.crn, bool | np.bool_):
-        raise ValueError(f"crn={options.crn!r} must be True or False.")
-    crn, seed = bool(options.crn), None if options.seed is None else root_seed(options.seed)
+    check_flag("progress", options.progress)
+    crn = check_flag("crn", options.crn, required=True)
+    seed = None if options.seed is None else root_seed(options.seed)
     if earlier:
         if earlier.layout.crn and not crn:
             raise ValueError("The log in extend= has common random numbers. Leave crn=False out.")

@@ -14,8 +14,11 @@ from .._data import dtypes
 from .._data.layout import Layout, require_columns
 from .._errors import Notes, listed
 from .._stats.ragged import Array
-from .outputs import layout_of, run_means
+from .outputs import layout_of, run_means, time_of
 from .scenarios import REPLICATION, SEED, Design, Scenario, design_frame, scenarios_in
+
+_CHANCE_ROWS = 12
+"""By chance, a log would not lack so many rows that new runs have before its first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +70,18 @@ class Earlier:
         ]
         return cls(log, layout, design, scenarios, positions, runs, places, _seed_of(log))
 
-    @property
-    def seems_cut(self) -> bool:
-        """Whether the index has gaps between neighbouring replications, as a warm-up leaves."""
+    def seems_cut(self, new: pd.DataFrame) -> bool:
+        """Return whether the runs lack their start, by the record, the clock or the index."""
+        if self.layout.is_cut:
+            return True
+        time = time_of(new)
+        if time in self.log.columns and time in new.columns and len(self.places) < len(self.log):
+            is_alike = self.log[time].dtype.kind == new[time].dtype.kind != "O"
+            if (
+                is_alike
+                and (new[time] < self.log[time].min()).mean() * len(self.log) > _CHANCE_ROWS
+            ):
+                return True
         if self.log.index.dtype.kind != "i" or len(self.places) == len(self.log):
             return False
         rows = pd.Series(self.log.index).groupby(self.runs)

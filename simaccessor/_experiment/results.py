@@ -94,7 +94,7 @@ class Results:
             if self.outputs:
                 new, positions = self._new_rows()
                 self._note_other_columns(log, new)
-                if self._earlier.seems_cut:
+                if self._earlier.seems_cut(new):
                     self._notes.add(
                         f"Rows seem to have been cut from the runs in {_EXTEND}, and the new runs "
                         "are whole. Extend the uncut log, and cut the warm-up afterwards.",
@@ -114,6 +114,9 @@ class Results:
             crn=self._streams.crn,
             sequential=None,
         )
+        if rows := [output for output in self.outputs.values() if isinstance(output, dict)]:
+            returned = set().union(*rows)
+            layout = replace(layout, outputs=tuple(n for n in log.columns if n in returned))
         return with_layout(
             log, layout.marked("given", ["scenario", "factors", "replication", "crn"])
         )

@@ -16,6 +16,7 @@ from .._errors import (
     Notes,
     check_choice,
     check_count,
+    check_flag,
     check_probability,
     counted,
     is_number,
@@ -102,6 +103,7 @@ def run_until(
     >>> bool((log.sim.ci()["half_width"] <= 0.2).all())
     True
     """
+    check_flag("balanced", balanced)
     names, precision = response_names(response), _precision(half_width, relative, level)
     check_choice("by", by, ("auto", "replications", "length"))
     lengthens = by == "length" or (by == "auto" and _yields(model))

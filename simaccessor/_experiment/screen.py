@@ -14,6 +14,7 @@ from .._errors import (
     Notes,
     check_choice,
     check_count,
+    check_flag,
     check_probability,
     counted,
     listed,
@@ -112,6 +113,7 @@ def screen(
     3      x3       5.0
     70    x70       3.0
     """
+    check_flag("mirror", mirror)
     found = read_factors(factors)
     _check_factors(found)
     names = [factor.name for factor in varying(found)]
@@ -248,6 +250,7 @@ class Screening:
         Each setting raises the factors up to some point of one order, so a split costs one new
         setting, and one more for its mirror image.
         """
+        check_flag("mirror", mirror)
         order = [factor for group in groups for factor in group]
         stops = np.cumsum([len(group) for group in groups]).tolist()
         spans = list(zip([0, *stops], stops, strict=False))

@@ -80,6 +80,9 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
         kind = pd.api.types.infer_dtype(frame[name])
         if kind == "boolean":
             frame[name] = frame[name].astype("boolean")
+        elif kind == "datetime" and all(each.tzinfo for each in frame[name].dropna()):
+            zone = frame[name].dropna().iloc[-1].tzinfo
+            frame[name] = pd.to_datetime(frame[name], utc=True).dt.tz_convert(zone)
         elif kind.startswith("mixed"):
             numbers = frame[name].mask(frame[name].isin(BLANKS))
             is_numeric = dtypes.is_numeric(numbers)

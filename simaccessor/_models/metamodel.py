@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import Notes, check_probability, is_number, listed, reporting_notes
+from .._errors import Notes, check_flag, check_probability, is_number, listed, reporting_notes
 from .._plot.metamodels import MetamodelPlots
 from .._regression import diagnostics, f_tests, optimum, surface, validation
 from .._regression.f_tests import LackOfFit
@@ -134,6 +134,7 @@ class Metamodel:
 
         With ``simultaneous``, the level holds for all intervals together.
         """
+        check_flag("simultaneous", simultaneous)
         return self._table(level, len(self._fitted.terms) if simultaneous else 1)
 
     def summary(self, *, level: float | None = None) -> Summary:
@@ -165,6 +166,7 @@ class Metamodel:
         The interval allows for noise in the coefficients, not for a wrong formula, and is not
         one for a single new run.
         """
+        check_flag("simultaneous", simultaneous)
         with reporting_notes() as notes:
             return self._predicted(new, level, int(simultaneous), notes)
 
@@ -248,6 +250,7 @@ class Metamodel:
             Measure a step against each factor's range, and not in its own unit. Use this when
             the units differ. The direction is in the factors' own units either way.
         """
+        check_flag("coded", coded)
         with reporting_notes() as notes:
             return optimum.steepest(self._fitted, 1, at, self.level, notes, coded=coded)
 
@@ -255,6 +258,7 @@ class Metamodel:
         self, *, at: Mapping[Any, Any] | None = None, coded: bool = False
     ) -> SteepestPath:
         """The opposite of :meth:`steepest_ascent`."""
+        check_flag("coded", coded)
         with reporting_notes() as notes:
             return optimum.steepest(self._fitted, -1, at, self.level, notes, coded=coded)
 
@@ -345,6 +349,7 @@ class Metamodels(Mapping[str, Metamodel]):
 
     def table(self, *, level: float | None = None, simultaneous: bool = True) -> pd.DataFrame:
         """A row for each ``response`` and ``term``."""
+        check_flag("simultaneous", simultaneous)
         among = sum(len(model.params) for model in self.values()) if simultaneous else 1
         return _stacked({name: model._table(level, among) for name, model in self.items()})
 
@@ -358,6 +363,7 @@ class Metamodels(Mapping[str, Metamodel]):
         self, new: Any, *, level: float | None = None, simultaneous: bool = True
     ) -> pd.DataFrame:
         """A row for each ``response`` and point, with an interval for the mean there."""
+        check_flag("simultaneous", simultaneous)
         tables = len(self) if simultaneous else 0
         with reporting_notes() as notes:
             return _stacked(

@@ -1,47 +1,58 @@
 """Checks of the roles against whole runs: signs that a log is read otherwise than meant."""
 
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from .._data import dtypes
 from .._data.grouping import group_rows
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
-from .._errors import call, given, listed
-from .._stats import autocorrelation
+from .._errors import call, counted, given, listed
+from .._stats import ragged
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import Trace
-from . import keys
+from . import keys, vocabulary
+from .evidence import moves_like_state, serial_score
 
-_PROBED_RECORDS = 2000
+_PROBED_RECORDS = 20_000
 _PROBED_ROWS = 100_000
+_PROBED_RUNS = 3
 _LEAST_RECORDS = 10
 _STALE_GAPS = 50
 _SIGNIFICANCE = 0.001
-_LEAST_MOVES = 5
-_LEAST_SHARE_BY_ONE = 0.75
+_PREDICTS_ABOVE, _PREDICTS_ABOVE_IF_NAMED = 2.7, 0.5
+"""The score of the covariance between a level and the time to its next record."""
+_FEW_PASSES = 20
+_MOST_LABELS = 20
 
 
 def check_roles(runs: Runs) -> None:
-    if runs.ticks is not None and runs.layout.summary is None:
+    """Warn of what whole runs show against the roles. On Dask, some whole runs stand for all."""
+    if runs.layout.summary is not None:
+        return
+    _masked_comparison(runs)
+    _records_of_several_kinds(runs)
+    if runs.ticks is None:
+        _restarted_labels(runs)
+    elif not runs.has_one_row_each:
         _undeclared_states(runs)
         _stale_end(runs)
-        _merged_runs(runs)
+        _clock_steps_back(runs)
 
 
 def _undeclared_states(runs: Runs) -> None:
     states = runs.layout.states
-    if states == ():
+    if states == () and not runs.layout.lost_states:
         return
     declared = (*states, *(runs.layout.responses or ())) if states else ()
+    is_irregular = _has_irregular_clock(runs)
     suspects = [
-        name
-        for name in runs.selected
-        if name not in declared and (_looks_like_state(runs, name) or _follows_state(runs, name))
+        n for n in runs.selected if n not in declared and _seems_state(runs, n, is_irregular)
     ]
     if suspects:
         as_states = call("layout", states=[*(states or ()), *suspects])
@@ -60,49 +71,82 @@ def _undeclared_states(runs: Runs) -> None:
         )
 
 
-def are_whole(values: Array) -> bool:
-    """Return whether all the values are finite whole numbers."""
-    return bool(np.isfinite(values).all() and not (values % 1).any())
-
-
-def moves_like_state(values: Array, same_run: Array | None = None) -> bool:
-    """Return whether a series goes up and down by one, as a queue's length does.
-
-    ``same_run`` marks the neighbouring records of one run in a table, whose rows may repeat a
-    value because another column changed. Without it, each record is a change of this series.
-    """
-    values = values[:_PROBED_RECORDS]
-    if not are_whole(values):
-        return False
-    steps = np.diff(values) if same_run is None else np.diff(values)[same_run]
-    moves = steps if same_run is None else steps[steps != 0]
-    if len(moves) < _LEAST_MOVES or np.mean(np.abs(moves) == 1) < _LEAST_SHARE_BY_ONE:
-        return False
-    if same_run is None:
-        return bool((moves < 0).any())
-    # Every move of a yes-or-no tally is by one, but it repeats itself more often than a state.
-    return np.ptp(values) > 1 or len(moves) >= 0.7 * len(steps)
-
-
-def _looks_like_state(runs: Runs, name: Name) -> bool:
-    values, rows = _opening(runs, name)
-    same_run = np.diff(np.searchsorted(runs.offsets, rows, "right")) == 0
-    return moves_like_state(values, same_run) and _is_irregular(np.diff(runs.time[rows])[same_run])
-
-
-def _follows_state(runs: Runs, name: Name) -> bool:
-    """Whether a declared state determines it, as the queue's length does ``busy``."""
-    if not runs.layout.states:
+def _seems_state(runs: Runs, name: Name, is_irregular: bool) -> bool:
+    is_derived = _descends_from_state(runs, name)
+    if not (is_derived or is_irregular or runs.table.cells(name).hasnans):
         return False
     values, rows = _opening(runs, name)
-    if len(rows) < _LEAST_RECORDS or not _is_irregular(np.diff(runs.time[rows])):
+    owners = np.searchsorted(runs.offsets, rows, "right")
+    same_run, gaps = np.diff(owners) == 0, np.diff(runs.time[rows]).astype(float)
+    if not _is_irregular(gaps[same_run]):
+        return is_derived and len(rows) < _LEAST_RECORDS * runs.count
+    if is_derived or moves_like_state(values, same_run) or _follows_state(runs, values, rows):
+        return True
+    is_tally = vocabulary.suggests_tally(name) or _rows_are_entities(
+        runs, rows[owners == owners[0]]
+    )
+    return not is_tally and _predicts_next_record(name, values, gaps, same_run)
+
+
+def _has_irregular_clock(runs: Runs) -> bool:
+    stop = min(runs.offsets[-1], _PROBED_RECORDS // 10)
+    return _is_irregular(np.diff(runs.time[:stop]))
+
+
+def _descends_from_state(runs: Runs, name: Name) -> bool:
+    """Return whether the column is new since the states were declared, and no tally explains it."""
+    layout = runs.layout
+    if layout.columns is None or name in layout.columns:
         return False
-    distinct = len(np.unique(values))
-    for state in runs.layout.states:
-        held = runs.table.take(state, runs.grouping.rows(rows))
-        levels, count = dtypes.codes(held)
-        recurs = levels.min() >= 0 and 1 < distinct <= count <= len(rows) / 4
-        if recurs and len(np.unique(np.column_stack([levels, values]), axis=0)) == count:
+    tallies = [n for n in runs.table.data_names if n in layout.columns and not runs.is_state(n)]
+    tallies = [n for n in tallies if n in runs.columns.responses or n in runs.columns.ignored]
+    has_tallies = any(dtypes.is_numeric(runs.table.cells(n)) and n != "seed" for n in tallies)
+    return bool(layout.lost_states) or (bool(layout.states) and not has_tallies)
+
+
+def _rows_are_entities(runs: Runs, rows: Array) -> bool:
+    """Return whether each row has an identifier or a second time, as a patient's has."""
+    for name, reason in runs.columns.ignored.items():
+        is_entity = reason == "identifier" and vocabulary.names_entities(name)
+        is_telling = is_entity or (reason != "identifier" and vocabulary.may_be_clock(name))
+        if is_telling and runs.table.take(name, runs.grouping.rows(rows)).nunique() > 0.9 * len(
+            rows
+        ):
+            return True
+    return False
+
+
+def _predicts_next_record(name: Name, values: Array, gaps: Array, same_run: Array) -> bool:
+    """Return whether a level goes with how long it holds, which parts its two averages."""
+    if same_run.sum() < _LEAST_RECORDS or not np.isfinite(values).all() or not np.ptp(values):
+        return False
+    values = (values - values.mean()) / np.ptp(values)
+    held, following, gaps = values[:-1][same_run], values[1:][same_run], gaps[same_run]
+    spread = (gaps - gaps.mean()) / gaps.max()
+    # A few long gaps make the plain covariance's score too cautious, and that of ranks is not.
+    ranks = pd.Series(gaps).rank().to_numpy() / len(gaps) - 0.5
+
+    def score(levels: Array) -> float:
+        products = [(levels - levels.mean()) * each for each in (spread, ranks - ranks.mean())]
+        return max(abs(each.sum()) / (np.sqrt(each @ each) or 1) for each in products)
+
+    if vocabulary.suggests_state(name):
+        return score(held) > _PREDICTS_ABOVE_IF_NAMED
+    return score(held) > _PREDICTS_ABOVE and score(held) > score(following) - 1
+
+
+def _follows_state(runs: Runs, values: Array, rows: Array) -> bool:
+    """Return whether a declared state determines it, as the queue's length does ``busy``."""
+    if len(rows) < _LEAST_RECORDS or not np.ptp(values) > 0:
+        return False
+    for state in runs.layout.states or ():
+        held = dtypes.as_floats(runs.table.take(state, runs.grouping.rows(rows)))
+        if np.isnan(held).any():
+            continue
+        order = np.argsort(held, kind="stable")
+        is_same, steps = np.diff(held[order]) == 0, np.diff(values[order])
+        is_monotone = (steps >= 0).all() or (steps <= 0).all()
+        if not steps[is_same].any() and (is_same.mean() >= 0.75 or is_monotone):
             return True
     return False
 
@@ -127,19 +171,24 @@ def _opening(runs: Runs, name: Name) -> tuple[Array, Array]:
 
 
 def _stale_end(runs: Runs) -> None:
-    """An ``end`` that outlived a filter on time gives the last state most of the weight."""
-    if runs.layout.end is None or runs.terminating or not any(map(runs.is_state, runs.selected)):
+    """Warn of an ``end`` that outlived a change of the clock, and so stretches the last state."""
+    layout = runs.layout
+    if layout.end is None or runs.terminating or not any(map(runs.is_state, runs.selected)):
         return
+    filled = runs.lengths > 0
     last = runs.time[runs.last_records]
     tail, recorded = runs.ends - last, last - runs.begins
-    is_stale = (tail > recorded / 4) & (tail * runs.lengths > _STALE_GAPS * recorded)
-    if is_stale[runs.lengths > 0].all() and runs.lengths.max() >= _LEAST_RECORDS:
+    is_silent = (tail > recorded / 4) & (tail * runs.lengths > _STALE_GAPS * recorded)
+    is_stale = is_silent[filled].all() and runs.lengths.max() >= _LEAST_RECORDS
+    if not is_stale and (tail[filled] > ragged.divide(recorded, runs.lengths)[filled]).any():
+        is_stale = _outlived_its_clock(runs, tail[filled], last[filled].max())
+    if is_stale:
         end = given("layout", end=runs.layout.end)
         again, rests = call("layout", end=...), call("layout", terminating=True)
         runs.notes.add(
-            f"Every run falls silent long before {end}, so its last state weighs heavily. After "
-            f"filtering or rescaling the time, declare {again} again; if the runs do come to "
-            f"rest, use {rests}.",
+            f"{'Every run falls' if is_silent[filled].all() else 'Runs fall'} silent long before "
+            f"{end}, so its last state weighs heavily. After filtering or rescaling the time, or "
+            f"joining logs, declare {again} again; if the runs do come to rest, use {rests}.",
             end,
             again,
             rests,
@@ -147,25 +196,180 @@ def _stale_end(runs: Runs) -> None:
         )
 
 
-def _merged_runs(runs: Runs) -> None:
-    """Runs that were joined without a label show as a clock that starts again."""
+def _outlived_its_clock(runs: Runs, tails: Array, last: float) -> bool:
+    times, offsets = runs.time, runs.offsets
+    if runs.records is not None:
+        times, offsets = times[runs.records], runs.records_before(offsets)
+    gaps = np.append(np.diff(times) * ragged.neighbours(offsets), 0)
+    longest = ragged.maxima(gaps, offsets)[runs.lengths > 0]
+    if runs.layout.extent is None:
+        is_regular = not _has_irregular_clock(runs) and runs.lengths.max() >= _LEAST_RECORDS
+        return is_regular and bool((tails > 3 * longest).all())
+    then, size = runs.layout.extent
+    lost = then - runs.clock.absolute(last)
+    if lost > 1e-14 * abs(then) and (size == runs.table.size or lost >= longest.max()):
+        return True
+    # Joined cubes keep the attrs of the first.
+    was_joined = runs.table.masks_rows and runs.table.size > size
+    return was_joined and bool((tails > np.maximum(2 * longest, tails.min())).any())
+
+
+def _clock_steps_back(runs: Runs) -> None:
+    """Warn where sorting by time shuffles pieces together, or moves one to the front."""
     order, ticks = runs.grouping.order, runs.ticks
-    if order is None or ticks is None or runs.table.masks_rows or runs.records is not None:
+    if order is None or ticks is None or runs.table.masks_rows:
         return
-    rows = order[: min(runs.offsets[1], _PROBED_ROWS)]
-    as_written = ticks[np.sort(rows)]
-    falls = -np.diff(as_written)
-    falls = falls[falls > 0]
-    overlap = 0 < len(falls) < len(rows) / _LEAST_RECORDS and as_written[-1] > as_written[0]
-    if overlap and falls.min() > 0.4 * np.ptp(as_written) and not _has_missing_key(runs):
+    opening = order[:_PROBED_ROWS]
+    falls = np.flatnonzero(opening[1:] < opening[:-1])
+    owners = np.searchsorted(runs.offsets, [falls, falls + 1], "right") - 1
+    for run in np.unique(owners[0][owners[0] == owners[1]])[:_PROBED_RUNS]:
+        rows = np.sort(order[runs.offsets[run] : runs.offsets[run + 1]])
+        for name in runs.selected[:1] if runs.records is not None else ():
+            rows = rows[runs.table.take(name, rows).notna().to_numpy()]
+        if (kind := _step_back(ticks[rows])) is None or _has_missing_key(runs):
+            continue
         fix = call("layout", replication=...)
-        runs.notes.add(
-            f"The clock starts again within one run{runs.where(0, ' at ')}, and the pieces were "
-            f"merged in time order. If they are separate runs, label them and use {fix}; if not, "
-            "sort the log by time.",
-            fix,
-            kind="clock_restarts",
+        where = runs.where(run, " at ")
+        text = (
+            f"The clock starts again within one run{where}, and the pieces were merged in time "
+            f"order. If they are separate runs, label them and use {fix}; if not, sort the log by "
+            "time."
+            if kind == "restart"
+            else f"The clock steps back within one run{where}, and its rows were put in time "
+            "order. If it passes midnight or a change of daylight saving time, give it dates or a "
+            f"time zone. If pieces overlap, drop the repeated rows, or label them and use {fix}. "
+            "If the order is right, sort the log by time."
         )
+        runs.notes.add(text, fix, kind="clock_restarts")
+        return
+
+
+def _step_back(times: Array) -> str | None:
+    """Return how a run's times go back as written, unless single records merely overtake others."""
+    steps = np.diff(times)
+    falls = np.flatnonzero(steps < 0)
+    if not 0 < len(falls) <= max(len(times) / _LEAST_RECORDS, 1) or len(times) < 4:
+        return None
+    span = np.ptp(times)
+    if len(times) > _LEAST_RECORDS and times[-1] > times[0] and -steps[falls].max() > 0.4 * span:
+        return "restart"
+    after, before = times.take(falls + 2, mode="clip"), times.take(falls - 1, mode="clip")
+    lasts = (after <= times[falls]) & (falls + 2 < len(times))
+    overlaps = (before >= times[falls + 1]) & lasts
+    gaps = np.diff(np.sort(times))
+    if times[-1] < times[0] and len(falls) == 1:
+        # Whole pieces in the wrong order join without a gap; the two sides of midnight do not.
+        return "step" if gaps.max() > max(span / 4, 5 * np.median(gaps)) else None
+    is_repeated = np.isin(times[falls + 1], np.delete(times, falls + 1)) & ~_is_irregular(gaps)
+    return "step" if (overlaps | is_repeated).all() and len(falls) <= _FEW_PASSES else None
+
+
+def _restarted_labels(runs: Runs) -> None:
+    """Warn where, without a clock, the run numbers start again, as in an appended file."""
+    order, labels = runs.grouping.order, runs.layout.replication
+    if order is None or not labels or runs.table.masks_rows or runs.has_one_row_each:
+        return
+    count, stop = runs.scenario_offsets[1], runs.grouping.scenario_row_offsets[1]
+    as_written = np.argsort(order[:stop], kind="stable")
+    owners = ragged.segment_ids(runs.offsets[: count + 1])[as_written]
+    starts = np.flatnonzero(np.diff(owners, prepend=count) < 0)
+    passes, blocks = len(starts), 1 + np.count_nonzero(np.diff(owners))
+    if passes < 2 or owners[starts].any() or blocks < 0.6 * passes * count:
+        return
+    if stop < 2 * blocks and (passes > _FEW_PASSES or passes >= count):
+        # Runs that were written side by side look the same, but their passes do not differ.
+        values = dtypes.as_floats(runs.table.take(runs.selected[0], order[:stop][as_written]))
+        if not _differ(values, np.append(starts, stop)):
+            return
+    elif stop < _LEAST_RECORDS * blocks and blocks < stop and passes > _FEW_PASSES:
+        return
+    if not _has_missing_key(runs):
+        split, clock = call("layout", scenario=...), call("layout", time=...)
+        runs.notes.add(
+            f"The numbers in {labels[0]!r} start again {counted(passes - 1, 'time')}"
+            f"{runs.where(0, ' at ', replication=False)}, and rows with the same number were "
+            f"pooled as one run. If each pass is another setting, label it and use {split}; if "
+            f"they are further runs, number them on; if steps in time, use {clock}.",
+            split,
+            clock,
+            kind="labels_restart",
+        )
+
+
+def _differ(values: Array, offsets: Array) -> bool:
+    """Return whether the sequences' means differ, by an F test."""
+    sample = moments(*ragged.select(values, offsets, np.isfinite(values)))
+    sizes, filled = sample.counts, sample.counts > 0
+    between = sizes[filled] @ (sample.mean[filled] - np.nanmean(values)) ** 2
+    within, dof = (
+        np.nansum((sizes - 1) * sample.sd**2),
+        (filled.sum() - 1, (sizes[filled] - 1).sum()),
+    )
+    ratio = ragged.divide(between * dof[1], within * dof[0])
+    return bool(scipy.special.fdtrc(*dof, ratio) < _SIGNIFICANCE)
+
+
+def _records_of_several_kinds(runs: Runs) -> None:
+    """Warn where each entity has a row under each value of a label, as with two loggers."""
+    ignored = runs.columns.ignored
+    labels = [name for name, reason in ignored.items() if reason == "not numeric"]
+    entities = [n for n in ignored if ignored[n] == "identifier" and vocabulary.names_entities(n)]
+    if not (labels and entities):
+        return
+    rows = runs.grouping.rows(np.arange(min(runs.offsets[1], _PROBED_RECORDS // 10)))
+    for entity, label in product(entities, labels):
+        who, count = dtypes.codes(runs.table.take(entity, rows))
+        kind, kinds = dtypes.codes(runs.table.take(label, rows))
+        if not 1 < kinds <= _MOST_LABELS or count > 0.9 * len(rows) or count < kinds:
+            continue
+        if len(np.unique(who * (kinds + 1) + kind)) < 0.95 * len(rows):
+            continue
+        recorded = (runs.table.take(name, rows).notna().to_numpy() for name in runs.selected)
+        if any(len(np.unique(kind[known])) > 1 for known in recorded):
+            split = call("layout", scenario=[*(runs.layout.scenario or ()), label])
+            runs.notes.add(
+                f"Each {entity!r} has a row for each value of {label!r}, so these are records of "
+                f"different kinds, but they were pooled. Select one, or part them with {split}.",
+                split,
+                kind="pooled",
+                subject=label,
+            )
+            return
+
+
+def _masked_comparison(runs: Runs) -> None:
+    """Warn where a comparison has turned a cube's masked warm-up into False."""
+    if not runs.table.masks_rows or runs.has_one_row_each:
+        return
+    for name in runs.selected:
+        if not runs.layout.is_cut and runs.table.cells(name).dtype.kind != "b":
+            continue
+        firsts = dtypes.as_floats(runs.table.take(name, runs.grouping.first_rows))
+        scenarios = runs.scenario_offsets
+        is_flat = ragged.minima(firsts, scenarios) == ragged.maxima(firsts, scenarios)
+        if np.isnan(firsts).any() or not is_flat.any() or not np.isin(firsts, (0, 1)).all():
+            continue
+        values = runs.values(name)[0]
+        if not np.isin(values, (0, 1)).all() or not np.ptp(values):
+            continue
+        if runs.layout.is_cut or _starts_abruptly(values.reshape(runs.count, -1)):
+            runs.notes.add(
+                f"{name!r} starts with one value in every run, as a comparison leaves the cells "
+                "that warmup() masked. Those were counted. Compare first and cut afterwards, or "
+                "use sim.probability_ci() on the cut log.",
+                kind="masked_cells",
+                subject=name,
+            )
+
+
+def _starts_abruptly(runs: Array) -> bool:
+    """Return whether flags are all false at first, then at once as often true as later."""
+    first = int(runs.any(axis=0).argmax())
+    share, switches = runs[:, first:].mean(), np.diff(runs[:, first:]).astype(bool).mean()
+    chance = (1 - share) ** len(runs) * (1 - switches / 2 / max(1 - share, 1e-9)) ** (
+        len(runs) * (first - 1)
+    )
+    return first > 1 and len(runs) > 2 and chance < 1e-4 and runs[:, first].mean() > share / 2
 
 
 def _has_missing_key(runs: Runs) -> bool:
@@ -179,10 +383,7 @@ def _has_missing_key(runs: Runs) -> bool:
 
 def is_serially_correlated(trace: Trace) -> bool:
     """Von Neumann's two-sided test on the rows in their order, pooled over the scenarios."""
-    everything = np.array([0, len(trace.starts)])
-    score = autocorrelation.von_neumann(moments(trace.values, trace.offsets), everything, least=8)[
-        0
-    ]
+    score = serial_score(trace.values, trace.offsets)
     return 2 * scipy.special.ndtr(-abs(score)) < _SIGNIFICANCE
 
 

@@ -13,11 +13,15 @@ from .._data.runs import ColumnRoles
 from .._errors import LayoutError, call, listed
 from .._stats import ragged
 from .._stats.ragged import Array
-from . import vocabulary
+from . import evidence, vocabulary
 
 _PROBED_ROWS = 64
 _LEAST_RISES = 10
 RUNNING_TOTAL = "clock or running total"
+_DURATION = "a duration; convert it with .dt.total_seconds()"
+PARTLY_INFINITE = "some values are infinite"
+_NO_MEAN = ("not numeric", "blank", "infinite", _DURATION)
+_CLOCK_STRAYS_WITHIN = 0.1
 
 
 def classify_columns(
@@ -27,6 +31,7 @@ def classify_columns(
     declared = {*named, *(layout.responses or ()), *(layout.states or ())} - {*regressors}
     placed = {*layout.keys, *layout.end_column}
     others = [n for n in table.names if n not in placed and table.expanded((n,)) == (n,)]
+    others = [name for name in others if name not in table.unnamed]
     inputs = {*(layout.factors or ()), *regressors} - declared
     settings = {n: per_scenario(table, grouping, n) for n in others if n not in declared}
     _check_constant([n for n in others if n in inputs and settings[n] is None], layout)
@@ -38,6 +43,9 @@ def classify_columns(
         if name in table.data_names
         and (reason := _why_no_response(table, grouping, layout, name, settings.get(name)))
     }
+    ignored = {
+        n: why for n, why in ignored.items() if n not in (layout.outputs or ()) or why in _NO_MEAN
+    }
     outputs = [n for n in others if n in declared or not (n in ignored or n in inputs)]
     varying = [name for name in outputs if settings.get(name) is None]
     if layout.factors is None:
@@ -47,7 +55,7 @@ def classify_columns(
             for name, setting in settings.items()
             if setting is not None
             and not (nothing_varies and name in outputs)
-            and not vocabulary.labels_runs(name)
+            and not (vocabulary.labels_runs(name) and name in ignored)
             and _is_factor(table, grouping, name, setting, varying)
         }
 
@@ -55,7 +63,14 @@ def classify_columns(
     if not responses:
         spare = [n for n in table.data_names if n in ignored and n not in inputs]
         responses = _last_resort(table, spare, ignored)
+    if not named and len(responses) > 1:
+        spoilt = [name for name in responses if _has_infinity(table.cells(name))]
+        if len(spoilt) < len(responses):
+            responses = [name for name in responses if name not in spoilt]
+            ignored |= dict.fromkeys(spoilt, PARTLY_INFINITE)
+    rising = [n for n, why in ignored.items() if why == RUNNING_TOTAL and n not in responses]
     return ColumnRoles(
+        totals=tuple(name for name in rising if _is_total(table, grouping, layout, name)),
         responses=tuple(responses),
         factors={n: s for n, s in settings.items() if n in inputs and s is not None},
         ignored={
@@ -64,6 +79,50 @@ def classify_columns(
             if name in table.data_names and name not in (*responses, *inputs)
         },
     )
+
+
+def left_out(table: LogAdapter, roles: ColumnRoles) -> dict[Name, str]:
+    """Return the numeric columns that vary, and were left out on their name or shape."""
+    reasons = (RUNNING_TOTAL, PARTLY_INFINITE, "clock", "identifier")
+    return {
+        name: why
+        for name, why in roles.ignored.items()
+        if why in reasons
+        and dtypes.is_numeric(table.cells(name))
+        and not (vocabulary.labels_runs(name) and len(table.stretches(name)) == 1)
+    }
+
+
+def _has_infinity(cells: pd.Series) -> bool:
+    if cells.dtype.kind != "f":
+        return False
+    values = dtypes.as_floats(cells)
+    with np.errstate(over="ignore", invalid="ignore"):
+        # A dot product is the quickest pass, and is finite for nearly every column without blanks.
+        return not np.isfinite(values @ values) and bool(np.isinf(values).any())
+
+
+def _is_total(table: LogAdapter, grouping: Grouping, layout: Layout, name: Name) -> bool:
+    """Return whether a column that never falls is an outcome, and no clock or counter of rows."""
+    values, offsets = evidence.opening(table, grouping, name)
+    steps = np.diff(values)[ragged.neighbours(offsets)]
+    is_counter = len(steps) and np.allclose(steps, steps[0])
+    return not (
+        is_counter or vocabulary.may_be_clock(name) or _follows_clock(table, grouping, layout, name)
+    )
+
+
+def _follows_clock(table: LogAdapter, grouping: Grouping, layout: Layout, name: Name) -> bool:
+    """Return whether the column keeps close to the clock, as the time of an entity's exit does."""
+    if not layout.time or not dtypes.is_numeric(table.cells(layout.time[0])):
+        return False
+    values, offsets = evidence.opening(table, grouping, name)
+    values = values[: offsets[1]]
+    known = np.isfinite(values)
+    if not evidence.climbs(values[known], _LEAST_RISES) or vocabulary.suggests_duration(name):
+        return False
+    lags = (values - evidence.opening(table, grouping, layout.time[0])[0][: offsets[1]])[known]
+    return bool(np.ptp(lags) < _CLOCK_STRAYS_WITHIN * np.ptp(values[known]))
 
 
 def per_scenario(table: LogAdapter, grouping: Grouping, name: Name) -> pd.Series | None:
@@ -119,10 +178,11 @@ def _why_no_response(
     table: LogAdapter, grouping: Grouping, layout: Layout, name: Name, setting: pd.Series | None
 ) -> str | None:
     cells = table.cells(name)
-    if vocabulary.is_identifier(name):
+    is_named = vocabulary.is_identifier(name)
+    if is_named and (not dtypes.is_numeric(cells) or evidence.identifies(table, grouping, name)):
         return "identifier"
     if cells.dtype.kind == "m":
-        return "a duration; convert it with .dt.total_seconds()"
+        return _DURATION
     if not dtypes.is_numeric(cells):
         # Such a column counts as a response, so that analysing it raises.
         return None if setting is None and dtypes.is_spoilt_numeric(cells) else "not numeric"
@@ -132,9 +192,13 @@ def _why_no_response(
         return "infinite" if np.isinf(dtypes.as_floats(setting)).all() else None
     if layout.summary is None and _never_falls(table, grouping, name):
         return RUNNING_TOTAL
-    if layout.summary is None and vocabulary.may_be_clock(name) and _climbs(table, grouping, name):
+    if layout.summary is not None:
+        return None
+    if vocabulary.may_be_clock(name) and _climbs(table, grouping, name):
         return "clock"
-    return None
+    if _follows_clock(table, grouping, layout, name):
+        return "clock"
+    return "identifier" if not is_named and evidence.identifies(table, grouping, name) else None
 
 
 def _never_falls(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
@@ -155,8 +219,7 @@ def _climbs(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
     run = np.argmax(np.diff(grouping.offsets))
     rows = grouping.rows(np.arange(grouping.offsets[run], grouping.offsets[run + 1]))
     values = dtypes.as_floats(table.take(name, rows).dropna())
-    third = len(values) // 3
-    return third >= 4 and values[-third:].min() > values[:third].max()
+    return evidence.climbs(values, least=4 if vocabulary.plain(name) in vocabulary.TIME else 2)
 
 
 def _last_resort(table: LogAdapter, spare: list[Name], reasons: dict[Name, str]) -> list[Name]:

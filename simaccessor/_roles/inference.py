@@ -24,9 +24,9 @@ from .._data.layout import Layout, Name, Names, as_names
 from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, Notes, call, counted, listed
 from .._stats.ragged import Array
-from . import checks, keys, vocabulary
-from .columns import RUNNING_TOTAL, classify_columns, per_scenario
-from .key_search import KeySearch
+from . import checks, evidence, keys, vocabulary
+from .columns import PARTLY_INFINITE, RUNNING_TOTAL, classify_columns, left_out, per_scenario
+from .evidence import KeySearch, Verdict
 
 _INTERVAL_COLUMNS = {"estimate", "lower", "upper", "half_width"}
 
@@ -72,13 +72,17 @@ def guess_keys(table: LogAdapter, layout: Layout | None = None, spoken_for: Name
 
     The columns that are ``spoken_for`` have another role.
     """
-    layout = table.stored_layout().checked(table.names) if layout is None else layout
+    layout = table.stored_layout().present(table.names) if layout is None else layout
     return keys.named_keys(table, layout, spoken_for)
 
 
 def guess_time(run: pd.DataFrame) -> Name | None:
     """Return the column that is the clock of one run's records, if any."""
-    return vocabulary.find("time", vocabulary.TIME, run.columns)
+    table = FrameAdapter(run)
+    if len(run) < 2:
+        return vocabulary.find("time", vocabulary.TIME, run.columns)
+    time = keys.find_time(table, Layout(responses=("",)), group_rows(table, (), ()), (), None)[0]
+    return time[0] if time and vocabulary.plain(time[0]) in vocabulary.TIME else None
 
 
 def guess_scenario(table: LogAdapter, layout: Layout, names: Iterable[Name]) -> list[Name]:
@@ -108,6 +112,31 @@ def guess_outputs(table: LogAdapter, names: Iterable[Name]) -> list[Name]:
     return [n for n in outputs if per_scenario(runs.table, runs.grouping, n) is None] or outputs
 
 
+def with_running_totals(runs: AnyRuns) -> AnyRuns:
+    """Return the runs with running totals among the responses, for a verb that suits them."""
+    if runs.layout.responses or not runs.columns.left_out:
+        return runs
+    return runs.selecting((*runs.selected, *runs.columns.totals))
+
+
+def undeclared_clocks(runs: AnyRuns) -> list[Name]:
+    """Return the columns that could be the clock of runs that have none."""
+    if runs.layout.time is not None and runs.layout.source_of("time") == "declared":
+        return []
+
+    def is_clock(name: Name, reason: str) -> bool:
+        cells = runs.table.cells(name)
+        if reason == RUNNING_TOTAL and not vocabulary.may_be_clock(name):
+            values = evidence.opening(runs.table, runs.grouping, name)[0]
+            counts_rows = values[1] - values[0] == 1
+            return not counts_rows and (
+                name not in runs.columns.totals or not evidence.are_whole(values)
+            )
+        return reason in ("clock", RUNNING_TOTAL) or cells.dtype.kind in "mM"
+
+    return [name for name, reason in runs.columns.ignored.items() if is_clock(name, reason)]
+
+
 def review_runs(runs: Runs, named: Names) -> None:
     """Apply the rules that need whole runs, where ``find_runs`` saw only a sample of the rows."""
     table, layout = runs.table, runs.layout
@@ -120,18 +149,16 @@ def find_runs(
     table: LogAdapter, notes: Notes, responses: Any, *, sequential: bool, regressors: Names | None
 ) -> Runs:
     """Return the runs without the checks of whole runs. A sample of each run's rows is enough."""
-    stored = table.stored_layout().checked(table.names)
+    recorded = table.stored_layout()
+    stored = recorded.present(table.names)
     named = () if responses is None else as_names("responses", responses, table.names)
     _check_regressors(stored, regressors or ())
     _check_is_log(table, stored, named, wants_none=responses is not None and not named)
     layout = keys.named_keys(table, stored, (*named, *(regressors or ())))
-    table = table.arranged(layout, named or layout.responses or ())
-    grouping = group_rows(table, layout.scenario or (), layout.replication or ())
-    if layout.time is None:
-        layout = replace(
-            layout, time=keys.possible_time(table, layout, grouping, named, regressors)
-        )
+    layout = keys.with_unnamed_levels(table, layout, notes)
+    table, layout, grouping, verdict = _with_time(table, stored, layout, named, regressors, notes)
     clock, ticks = read_clock(table, layout)
+    _check_gone_keys(table, recorded, layout, grouping, ticks)
 
     known, layout = layout, _with_scenario(table, layout, grouping, ticks, named, regressors, notes)
     if layout.scenario and known.scenario is None:
@@ -150,6 +177,18 @@ def find_runs(
         layout, clock, ticks = replace(layout, time=()), Clock(), None
     if ticks is not None:
         grouping = grouping.by_time(ticks)
+    if layout.time and verdict < Verdict.YES:
+        keys.doubt_guess("time", layout.time[0], notes)
+    for role in [r for r in ("scenario", "replication") if r not in stored.set_roles]:
+        for name in getattr(layout, role) or ():
+            is_by_name = (
+                vocabulary.labels_runs(name) or vocabulary.plain(name) in vocabulary.SCENARIO
+            )
+            if is_by_name and evidence.as_label(table, name) < Verdict.YES:
+                keys.doubt_guess(role, name, notes)
+    if layout.factors and layout.source_of("factors") == "guessed":
+        lasting = (n for n in layout.factors if per_scenario(table, grouping, n) is not None)
+        layout = replace(layout, factors=tuple(lasting) or None)
     inventory = classify_columns(table, grouping, layout, named, regressors or ())
     if not inventory.responses:
         found = listed((f"{n!r} ({why})" for n, why in inventory.ignored.items()), quote=False)
@@ -164,9 +203,96 @@ def find_runs(
     if sequential and not (layout.replication or layout.time):
         layout = replace(layout, sequential=True)
     layout = layout.marked("guessed", {*layout.set_roles} - {*stored.set_roles})
+    if not named:
+        _doubt_infinite(inventory.ignored, notes)
+        inventory = replace(inventory, left_out=left_out(table, inventory))
     return Runs(
         table, layout, grouping, inventory, named or inventory.responses, clock, notes, ticks
     )
+
+
+def _with_time(
+    table: LogAdapter,
+    stored: Layout,
+    layout: Layout,
+    named: Names,
+    regressors: Names | None,
+    notes: Notes,
+) -> tuple[LogAdapter, Layout, Grouping, Verdict]:
+    """Return the table, its layout with the clock, its runs as written, and the clock's verdict."""
+
+    def grouped(layout: Layout) -> tuple[LogAdapter, Layout, Grouping]:
+        arranged = table.arranged(layout, named or layout.responses or ())
+        return (
+            arranged,
+            layout,
+            group_rows(arranged, layout.scenario or (), layout.replication or ()),
+        )
+
+    arranged, layout, written = grouped(layout)
+    if stored.time is not None:
+        return arranged, layout, written, Verdict.YES
+    untimed = replace(layout, time=None)
+    time, verdict = keys.find_time(arranged, untimed, written, named, regressors)
+    if not time and stored.replication is None and _is_iterated(arranged, layout, written, notes):
+        return *grouped(replace(layout, replication=(), time=layout.replication)), verdict
+    if time != layout.time and table.masks_rows:
+        return *grouped(replace(layout, time=time)), verdict
+    return arranged, replace(layout, time=time), written, verdict
+
+
+def _is_iterated(table: LogAdapter, layout: Layout, written: Grouping, notes: Notes) -> bool:
+    """Return whether an ``iteration`` with one row each is the clock of a run, and warn if so."""
+    name, *_ = layout.replication or ("",)
+    if vocabulary.plain(name) != "iteration" or len(written.offsets) <= written.offsets[-1]:
+        return False
+    rows = written.rows(np.arange(written.scenario_row_offsets[1]))
+    outputs = [
+        n for n in table.data_names if n not in layout.keys and dtypes.is_numeric(table.cells(n))
+    ]
+    outputs = [n for n in outputs if not evidence.identifies(table, written, n)]
+    ranks = (table.take(n, rows).dropna().astype(float).rank().to_numpy() for n in outputs)
+    if not any(
+        evidence.serial_score(r, np.array([0, len(r)])) > evidence.CORRELATED_ABOVE for r in ranks
+    ):
+        return False
+    as_time, as_runs = call("layout", time=name), call("layout", replication=name)
+    notes.add(
+        f"Each {name!r} follows from the one before, so it was taken for the clock of one run. "
+        f"Confirm that with {as_time}; if they are independent runs, use {as_runs}.",
+        as_time,
+        as_runs,
+        kind="doubtful_key",
+        subject=name,
+    )
+    return True
+
+
+def _check_gone_keys(
+    table: LogAdapter, recorded: Layout, layout: Layout, written: Grouping, ticks: Array | None
+) -> None:
+    """Raise if a key has gone that the rows still need. After a mean over it, they do not."""
+    gone = recorded.gone(table.names)
+    if not gone or len(written.offsets) > written.offsets[-1]:
+        return
+    is_needed = bool(layout.states) and ("end" in gone or ("time" in gone and not layout.time))
+    if gone.keys() & {"scenario", "replication"} and ticks is not None:
+        ordered = written.by_time(ticks)
+        ties = np.count_nonzero(ordered.within_runs(np.diff(ordered.sorted(ticks)) == 0))
+        is_needed |= ordered is not written or (ties >= table.size // 2 and not layout.states)
+    elif "scenario" in gone:
+        is_needed |= bool(layout.replication) and written.order is not None
+    if is_needed:
+        recorded.checked(table.names)
+
+
+def _doubt_infinite(ignored: dict[Name, str], notes: Notes) -> None:
+    if names := [name for name, reason in ignored.items() if reason == PARTLY_INFINITE]:
+        notes.add(
+            f"Left out {listed(names)}: with infinite values there is no mean. Correct the log, "
+            "or blank them with log.replace([np.inf, -np.inf], np.nan).",
+            kind="infinite_values",
+        )
 
 
 def _with_scenario(

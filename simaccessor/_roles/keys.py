@@ -1,6 +1,9 @@
 """Finding the scenario, replication and time that a log does not declare."""
 
+import re
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -11,46 +14,136 @@ from .._data.grouping import Grouping, group_rows
 from .._data.layout import Layout, Name, Names
 from .._errors import LayoutError, Notes, call, listed, option
 from .._stats.ragged import Array
-from . import vocabulary
-from .key_search import KeySearch
+from . import evidence, vocabulary
+from .evidence import KeySearch, Verdict
 
 _MOST_TIMES_AS_LEVELS = 20
+_MOST_WITNESSES = 3
 
 
 def _unclaimed(table: LogAdapter, layout: Layout, spoken_for: Names) -> list[Name]:
     declared = (*(layout.responses or ()), *(layout.states or ()), *(layout.factors or ()))
-    taken = {*layout.keys, *layout.end_column, *declared, *spoken_for}
-    return [name for name in table.names if name not in taken]
+    taken = {*layout.keys, *layout.end_column, *declared, *spoken_for, *(layout.outputs or ())}
+    return [name for name in table.names if name not in taken and name not in table.unnamed]
 
 
 def named_keys(table: LogAdapter, layout: Layout, spoken_for: Names) -> Layout:
-    """Fill in the scenario, replication and time that the columns' names give away."""
+    """Return the layout with the keys that names suggest, unless their values refute that.
 
-    def find(role: str, spellings: tuple[str, ...], least_values: int) -> Names | None:
-        names = [
-            n for n in _unclaimed(table, layout, spoken_for) if vocabulary.plain(n) in spellings
-        ]
-        usable = [name for name in names if _has_values(table, name, least_values)]
-        found = vocabulary.find(role, spellings, usable)
+    The time is only the likeliest by name; :func:`find_time` judges it within the runs.
+    """
+
+    def label(role: str, spellings: tuple[str, ...], least: int, taken: Names) -> Names | None:
+        names = [n for n in _unclaimed(table, layout, taken) if vocabulary.plain(n) in spellings]
+        verdicts = {n: evidence.as_label(table, n) for n in names if _has_values(table, n, least)}
+        best = max([Verdict.DOUBT, *verdicts.values()])
+        found = vocabulary.find(role, spellings, [n for n in verdicts if verdicts[n] == best])
         return None if found is None else (found,)
 
     if layout.scenario is None:
         # A formula may well use the scenario itself, as in "wait ~ C(scenario)".
-        others = _unclaimed(table, layout, ())
-        found = vocabulary.find("scenario", vocabulary.SCENARIO, others)
-        layout = replace(layout, scenario=(layout.factors or None) if found is None else (found,))
+        found = label("scenario", vocabulary.SCENARIO, 0, ())
+        layout = replace(layout, scenario=found or layout.factors or None)
     if layout.scenario:
         layout = replace(layout, scenario=table.expanded(layout.scenario))
     if layout.replication is None:
-        certain = find("replication", vocabulary.REPLICATION, 1)
-        layout = replace(
-            layout, replication=certain or find("replication", vocabulary.POSSIBLE_REPLICATION, 2)
-        )
+        found = label("replication", vocabulary.REPLICATION, 1, spoken_for)
+        if found is None or evidence.as_label(table, found[0]) < Verdict.YES:
+            other = label("replication", vocabulary.POSSIBLE_REPLICATION, 2, spoken_for)
+            is_better = other and evidence.as_label(table, other[0]) == Verdict.YES
+            found = other if is_better or not found else found
+        layout = replace(layout, replication=found)
     if layout.time is None:
-        time = find("time", vocabulary.TIME, 1)
-        rest = [n for n in _unclaimed(table, layout, ()) if n in table.data_names and (n,) != time]
-        is_only_response = not (rest or spoken_for or layout.responses or layout.states)
-        layout = replace(layout, time=None if is_only_response else time)
+        layout = replace(layout, time=tuple(_clock_names(table, layout, spoken_for)[:1]) or None)
+    return layout
+
+
+def _clock_names(table: LogAdapter, layout: Layout, spoken_for: Names) -> list[Name]:
+    """Return the columns that are named like a clock, the likeliest first."""
+    free = _unclaimed(table, layout, spoken_for)
+    names = [n for n in free if vocabulary.plain(n) in vocabulary.TIME and _has_values(table, n, 1)]
+    # A capital T is more often a temperature.
+    names.sort(
+        key=lambda n: (n in table.data_names, n == "T", vocabulary.TIME.index(vocabulary.plain(n)))
+    )
+    rest = [n for n in _unclaimed(table, layout, ()) if n in table.data_names and [n] != names[:1]]
+    has_response = rest or spoken_for or layout.responses or layout.states or layout.outputs
+    return names if has_response else []
+
+
+def find_time(
+    table: LogAdapter, layout: Layout, written: Grouping, named: Names, regressors: Names | None
+) -> tuple[Names | None, Verdict]:
+    """Return the column that is the clock by its name and its values, and how sure that is."""
+    spoken_for = (*named, *(regressors or ()))
+    names = _clock_names(table, layout, spoken_for)
+    verdicts: dict[Name, Verdict] = {}
+    for name in names:
+        verdicts[name] = _as_clock(table, layout, written, name)
+    if sure := [name for name in names if verdicts[name] == Verdict.YES]:
+        alike = [n for n in sure if vocabulary.plain(n) == vocabulary.plain(sure[0]) and n != "T"]
+        vocabulary.find("time", vocabulary.TIME, alike)
+        if sure[0] != "T":
+            return (sure[0],), Verdict.YES
+    possible = _possible_time(table, layout, written, named, regressors)
+    if possible and _as_clock(table, layout, written, possible[0]) == Verdict.YES:
+        return possible, Verdict.YES
+    needs_clock = bool(layout.states or layout.end is not None)
+    if sure or (needs_clock and (names or possible)):
+        return (*sure, *names, *(possible or ()))[:1], Verdict.YES
+    doubtful = [name for name in names if verdicts[name] == Verdict.DOUBT]
+    return (*doubtful[:1],) or None, Verdict.DOUBT if doubtful else Verdict.YES
+
+
+def _as_clock(table: LogAdapter, layout: Layout, written: Grouping, name: Name) -> Verdict:
+    outputs = (n for n in table.data_names if n != name and n not in layout.keys)
+    numeric = (n for n in outputs if dtypes.is_numeric(table.cells(n)))
+    return evidence.as_clock(table, written, name, islice(numeric, _MOST_WITNESSES))
+
+
+def doubt_guess(role: str, name: Name, notes: Notes) -> None:
+    """Warn that a key was taken on its name, although its values do not bear that out."""
+    as_key, as_response = call("layout", **{role: name}), call("layout", **{role: []})
+    why = "does not rise with the rows" if role == "time" else "looks like an output"
+    notes.add(
+        f"{name!r} was taken for the {role} by its name, but {why}. Confirm that with {as_key}; "
+        f"if it is a response, use {as_response}.",
+        as_key,
+        as_response,
+        kind="doubtful_key",
+        subject=name,
+    )
+
+
+def with_unnamed_levels(table: LogAdapter, layout: Layout, notes: Notes) -> Layout:
+    """Return the layout with a role for each unnamed index level that tells runs apart."""
+    if layout.scenario == () and layout.source_of("scenario") == "declared":
+        return layout
+    for name in reversed([name for name in table.unnamed if name not in layout.keys]):
+        scenario, replication = layout.scenario or (), layout.replication or ()
+        labels = table.column(name).drop_duplicates()
+        is_numeric = dtypes.is_numeric(labels)
+        counts_runs = is_numeric or all(
+            re.fullmatch(rf"{vocabulary.RUN_WORD}\d+", vocabulary.plain(each)) for each in labels
+        )
+        keys = (*scenario, *replication) if counts_runs else scenario
+        if _sufficient(table, [name], keys) == list(keys):
+            continue
+        is_count = not is_numeric or (labels.min() in (0, 1) and (labels.diff()[1:] == 1).all())
+        role = "replication" if counts_runs and is_count and not replication else "scenario"
+        changes: dict[str, Any] = {role: (name, *scenario) if role == "scenario" else (name,)}
+        layout = replace(layout, **changes).marked("guessed", [role])
+        if is_numeric and not replication:
+            other = "scenario" if role == "replication" else "replication"
+            same, instead = call("layout", **{role: name}), call("layout", **{other: name})
+            notes.add(
+                f"The index level without a name, {name!r}, was taken for the {role}. Confirm "
+                f"that with {same}, or use {instead}.",
+                same,
+                instead,
+                kind="doubtful_key",
+                subject=name,
+            )
     return layout
 
 
@@ -61,7 +154,7 @@ def _has_values(table: LogAdapter, name: Name, least: int) -> bool:
     return dtypes.codes(opening)[1] >= least or dtypes.codes(table.cells(name))[1] >= least
 
 
-def possible_time(
+def _possible_time(
     table: LogAdapter, layout: Layout, grouping: Grouping, named: Names, regressors: Names | None
 ) -> Names | None:
     """A column such as ``day``, or the only one of dates, if it orders the rows of each run."""
@@ -199,7 +292,14 @@ def missing_keys(
 ) -> list[Name]:
     """Return the columns under whose values a run starts again. ``grouping`` is as written."""
     names = _possible_keys(table, layout, named)
-    return KeySearch(table, grouping, ticks).splitting_runs(names) if names else []
+    search = KeySearch(table, grouping, ticks)
+    found = search.splitting_runs(names) if names else []
+    if found or layout.source_of("scenario") == "declared" or layout.factors:
+        return found
+    # The user has not spoken, so whatever would be refused without a scenario counts.
+    words = [name for name in names if not dtypes.is_numeric(table.cells(name))]
+    keys = layout.scenario or ()
+    return _sufficient(table, search.sift(words)[0], keys)[len(keys) :]
 
 
 def _as_argument(names: list[Name]) -> str:

@@ -5,9 +5,9 @@ import pandas as pd
 from ..._data import dtypes
 from ..._data.layout import Layout
 from ..._errors import listed
+from ..._roles.evidence import are_whole, moves_like_state
 from ..origin import Origin, has_columns, respelt, use
 from ..part import AS_TABLE, Part, additions
-from .counts import are_whole, moves_by_one
 
 
 def _monitors(table: pd.DataFrame) -> tuple[str, ...]:
@@ -51,4 +51,4 @@ def _is_level(times: pd.Series, values: pd.Series) -> bool:
     """A level has a value from time 0 and is mostly a count. After a reset it starts later."""
     known = values.notna()
     numbers = values[known].to_numpy(dtype=float)
-    return are_whole(numbers) and (bool((times[known] == 0).any()) or moves_by_one(numbers))
+    return are_whole(numbers) and (bool((times[known] == 0).any()) or moves_like_state(numbers))

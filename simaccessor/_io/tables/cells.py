@@ -162,6 +162,8 @@ def _numbers(
     words = cells.filled & ~is_number
     if not is_number.any() or (words.any() and (is_label or _are_levels(cells, is_number, words))):
         return None
+    if is_label and _would_merge(spellings[is_number], numbers[is_number]):
+        return None
     texts = (cell for cell in spellings if isinstance(cell, str))
     if mark is None and (example := literals.first_ambiguous(texts, ",")):
         raise origin.error(
@@ -173,6 +175,12 @@ def _numbers(
             ".",
         )
     return Typed(_whole_if_spelt_so(cells, spellings, numbers, mark), cells.marked(words))
+
+
+def _would_merge(spellings: Array, numbers: Array) -> bool:
+    """Return whether different labels spell one number, as 1.1 and 1.10 do; 1 and 1.0 are one."""
+    labels = {re.sub(r"[.,]0+$", "", _spelt(cell)) for cell in spellings}
+    return len(labels) > len(np.unique(numbers)) and np.abs(numbers).max() < 2**53
 
 
 def _are_levels(cells: _Cells, is_number: Array, words: Array) -> bool:

@@ -16,7 +16,7 @@ from ..file import LONGEST_LINE, MIB, File
 from ..origin import use
 from . import literals
 from .dialect import SPACES, Dialect, sniff, split_rows
-from .tidying import column_names, tidied, without
+from .tidying import column_names, may_be_label, tidied, without
 
 _LONGEST_EXACT_DIGITS = 15
 _LEAST_BYTES_AT_ONCE = 4 * MIB
@@ -144,6 +144,9 @@ class _Parser:
         """If not, it is read as text, so that labels such as ``NA`` and long seeds survive."""
         cells = self._sampled(column)
         is_exact = not any(cell.isdigit() and len(cell) > _LONGEST_EXACT_DIGITS for cell in cells)
+        has_fraction = any("." in cell or "," in cell or cell[:1] == "0" != cell for cell in cells)
+        if has_fraction and may_be_label(self._dialect.header[column].strip(), self._file):
+            return False
         return bool(cells) and is_exact and not self._holds_words(column)
 
     def _pieces(self, blocks: Iterable[bytes]) -> Iterator[pd.DataFrame]:

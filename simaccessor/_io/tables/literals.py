@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import unicodedata
+import zoneinfo
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -81,13 +83,22 @@ def _normalised(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
 
 
-_TIME = r"(?P<time>[T ,]+\d{1,2}:\d\d.{0,24})?"
+_TIME = r"(?P<time>[T ,]+\d{1,2}:\d\d.{0,64})?"
 _YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(\d{{4}}|(?<=/)\d\d){_TIME}")
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _MONTH_NAMED = re.compile(rf"(\d\d?[ -]{_MONTH}|{_MONTH} \d\d?),?[ -](\d{{4}}|\d\d){_TIME}")
 _DURATION = re.compile(r"(\d+ days? )?\d+:\d\d:\d\d(\.\d+)?")
-_ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d:?\d\d)$")
+_ZONE = re.compile(
+    r" ?(?:(?:GMT|UTC)?(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?|(?P<word>[A-Z]{1,4}))?"
+    r"(?: ?\(.*\)| ?\[?(?P<place>[A-Z][a-z]+/[\w/]+)\]?)?$"
+)
+_CLOCK_TIME = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?")
+_HOURS_EAST = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2},
+    **{"EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8},
+    **{"PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11},
+}
 
 
 class AmbiguousDates(ValueError):
@@ -106,12 +117,37 @@ def parse_dates(cells: Array, dayfirst: bool | None) -> pd.Index:
         return pd.to_timedelta(texts.where([*map(is_date, cells)]), errors="coerce")
     if _YEAR_LAST.fullmatch(example):
         texts = _year_first(cells, dayfirst)
-    has_zone = _ZONE.search(example) is not None
+    zone = None
+    if _zone_of(example)[1:] != (None, None):
+        local, offsets, places = zip(*map(_zone_of, texts), strict=True)
+        texts, zone = pd.Index(local, dtype=object), (offsets, next(filter(None, places), None))
     dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
     if dates.hasnans:
         spelt = texts.where([isinstance(text, str) and is_date(text) for text in texts])
         dates = pd.to_datetime(spelt, format="mixed", errors="coerce", utc=True)
-    return dates if has_zone else dates.tz_localize(None)
+    return dates.tz_localize(None) if zone is None else _in_zone(dates, *zone)
+
+
+def _zone_of(text: object) -> tuple[object, int | None, str | None]:
+    """Return a date's local part, its minutes east of Greenwich, and the name of its zone."""
+    time = _CLOCK_TIME.search(text) if isinstance(text, str) else None
+    if time is None or not (zone := _ZONE.fullmatch(time.string, time.end())):
+        return text, None, None
+    minutes = None if zone["word"] not in _HOURS_EAST else 60 * _HOURS_EAST[zone["word"]]
+    if zone["sign"]:
+        minutes = int(zone["sign"] + "1") * (60 * int(zone["hours"]) + int(zone["minutes"] or 0))
+    return time.string[: time.end()], minutes, zone["place"]
+
+
+def _in_zone(local: pd.DatetimeIndex, offsets: Sequence[int | None], place: str | None) -> pd.Index:
+    """Return the dates in the named zone, or else at the last offset, near which runs end."""
+    known = [offset for offset in offsets if offset is not None]
+    place = place if place and place in zoneinfo.available_timezones() else None
+    if not known:
+        return local.tz_localize(None).tz_localize(place, ambiguous="NaT", nonexistent="NaT")
+    shifts = pd.to_timedelta(np.array(offsets, dtype=float), unit="min").as_unit(local.unit)
+    last = datetime.timezone(datetime.timedelta(minutes=known[-1]))
+    return (local - shifts).tz_convert(place or last)
 
 
 def _year_first(cells: Array, dayfirst: bool | None) -> pd.Index:

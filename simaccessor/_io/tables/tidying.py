@@ -50,9 +50,10 @@ def tidied(
     table = _without_filler(table, origin)
     texts = [name for name in table.columns if cells.is_text(table[name])]
     mark = origin.request.decimal or mark or _decimal_mark(table, texts)
-    keys = {*map(vocabulary.plain, origin.request.names("scenario", "replication", "factors"))}
     typed = {
-        name: cells.typed(table[name], mark, origin, is_label=name in labels or _is_key(name, keys))
+        name: cells.typed(
+            table[name], mark, origin, is_label=name in labels or _is_key(name, origin)
+        )
         for name in texts
     }
     arrays = {n: (typed[n].values if n in typed else table[n]).array for n in table.columns}
@@ -122,10 +123,15 @@ def _counts(column: pd.Series) -> bool:
     return column.dtype.kind == "i" or (column.dtype.kind == "f" and bool((column % 1 == 0).all()))
 
 
-def _is_key(name: Name, declared: Collection[str]) -> bool:
-    plain = vocabulary.plain(name)
+def may_be_label(name: Name, origin: Origin) -> bool:
+    """Return whether the column's spelling matters, as that of a scenario's key does."""
+    declared = map(vocabulary.plain, origin.request.names("scenario", "replication", "factors"))
+    return vocabulary.plain(name) in declared or vocabulary.suggests_label(name)
+
+
+def _is_key(name: Name, origin: Origin) -> bool:
     is_entity = vocabulary.is_identifier(name) and not vocabulary.labels_runs(name)
-    is_named = plain in declared or plain in vocabulary.SCENARIO or is_entity
+    is_named = may_be_label(name, origin) or is_entity
     return is_named and not _UNNAMED.fullmatch(str(name))
 
 

@@ -13,11 +13,11 @@ import pandas as pd
 
 from ...._data.layout import Layout, Name, unused_name
 from ...._errors import counted, listed
+from ...._roles.evidence import moves_like_state
 from ...._stats.ragged import Array
 from ...file import File
 from ...origin import use, use_list
 from ...part import Part
-from ..counts import moves_by_one
 from . import csv_export, result_file
 from .run import Run, Vector, is_asked_for
 
@@ -79,7 +79,7 @@ def _states(vectors: Sequence[Vector], file: File) -> list[str]:
     """By ``interpolationmode``; without that hint, the vectors that move as counts do."""
     modes = {v.name: v.attributes.get("interpolationmode") for v in vectors if not v.accumulates}
     unmarked = [vector for vector in vectors if modes.get(vector.name, "none") is None]
-    counts = {vector.name for vector in unmarked if moves_by_one(vector.values[0])}
+    counts = {vector.name for vector in unmarked if moves_like_state(vector.values[0])}
     states = [name for name, mode in modes.items() if mode in _STATE_MODES or name in counts]
     if unmarked:
         tallies = sorted({vector.name for vector in unmarked} - counts)
