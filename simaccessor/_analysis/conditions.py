@@ -73,11 +73,11 @@ def settled_beside_blanks(
     if _asks_for_blanks(event):
         is_record = np.ones(len(known), dtype=bool)
         if runs.table.masks_rows:
-            rows = np.arange(len(known))
+            places = np.arange(len(known))
             first, last = (
                 ragged.repeat(r, runs.offsets) for r in (runs.first_records, runs.last_records)
             )
-            is_record = (first <= rows) & (rows <= last)
+            is_record = (first <= places) & (places <= last)
         return flags, is_record
     tallies = [name for name in runs.selected if not runs.is_state(name)]
     partial = np.flatnonzero(~known & frame[tallies].notna().any(axis=1).to_numpy())

@@ -146,14 +146,31 @@ def report_statuses(
 ) -> None:
     """Sum up the doubtful rows of a table. Each has a response, and a run of its scenario."""
     describe = naming(runs, responses, example_runs)
-    report_rows(runs.notes, status, describe, noun, fitting(runs, remedies))
+    report_rows(
+        runs.notes,
+        status,
+        describe,
+        noun,
+        _fitting(runs, remedies, status, responses, example_runs),
+    )
 
 
-def fitting(runs: AnyRuns, remedies: Remedies) -> Remedies:
-    """Return the remedies without the advice to cut a log that has been cut."""
+def _fitting(
+    runs: AnyRuns, remedies: Remedies, status: Array, responses: pd.Series, example_runs: Array
+) -> Remedies:
+    """Return the remedies that suit this log: no second cut, and seeds only if runs are copies."""
+    fitting = dict(remedies)
     if runs.layout.is_cut and remedies.get(Status.DRIFTING) == REMEDIES[Status.DRIFTING]:
-        return {**remedies, Status.DRIFTING: STILL_DRIFTING}
-    return remedies
+        fitting[Status.DRIFTING] = STILL_DRIFTING
+    is_constant = status == Status.CONSTANT
+    if remedies.get(Status.CONSTANT) == _NO_VARIATION and is_constant.any():
+        scenarios = ragged.segment_ids(runs.scenario_offsets)[example_runs[: len(status)]]
+        is_replicated = (np.diff(runs.scenario_offsets) > 1)[scenarios] | runs.rows_are_ambiguous
+        is_copy = is_replicated & (np.bincount(scenarios, ~is_constant) == 0)[scenarios]
+        for name in {*responses[is_copy]} & {*runs.selected}:
+            if np.nan_to_num(runs.trace(name).means()[example_runs[: len(status)][is_copy]]).any():
+                return fitting | {Status.CONSTANT: _ONE_SEED}
+    return fitting
 
 
 def naming(runs: AnyRuns, responses: pd.Series, example_runs: Array) -> Naming:
@@ -259,21 +276,10 @@ def interval_table(
         places = (f", {name}={axes[name].iloc[row]}" for name in axes if name != "response")
         return named(row) + "".join(places)
 
-    if remedies.get(Status.CONSTANT) == _NO_VARIATION and _seem_copies(
-        runs, scenarios[order], values
-    ):
-        remedies = {**remedies, Status.CONSTANT: _ONE_SEED}
-    report_rows(runs.notes, values["status"], describe, "intervals", fitting(runs, remedies))
+    remedies = _fitting(runs, remedies, values["status"], responses, first_runs)
+    report_rows(runs.notes, values["status"], describe, "intervals", remedies)
     values["status"] = status_names(values["status"])
     return runs.table.as_table(replace(tidy(runs, scenarios[order], axes, values), unit=unit))
-
-
-def _seem_copies(runs: AnyRuns, scenarios: Array, values: Columns) -> bool:
-    """Return whether a scenario's runs agree in every response, and not just on zeros."""
-    varies = np.bincount(scenarios, values["status"] != Status.CONSTANT) > 0
-    is_nonzero = np.bincount(scenarios, np.nan_to_num(values["estimate"]) != 0) > 0
-    is_replicated = (np.diff(runs.scenario_offsets) > 1)[: len(varies)] | runs.rows_are_ambiguous
-    return bool((~varies & is_nonzero & is_replicated).any())
 
 
 def interval_columns(finding: IntervalRows, level: float) -> dict[str, Array]:

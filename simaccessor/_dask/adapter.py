@@ -40,6 +40,7 @@ class SampleAdapter(LogAdapter):
         self._rows, self._like = FrameAdapter(rows.reset_index(drop=True)), like
         self._layout, self._outputs = layout, outputs
         self.names, self.size, self.masks_rows = self._rows.names, len(rows), like.masks_rows
+        self.unnamed = like.unnamed
         self.data_names = tuple(
             n for n in self.names if n in like.data_names or n not in like.names
         )
@@ -168,9 +169,10 @@ class LazyAdapter(SampleAdapter):
         own, layout = {each.stored for each in surveys} - {Layout()}, self.stored_layout()
         layout = own.pop() if len(own) == 1 and layout not in own else layout
         outputs = set() if is_whole else {name for each in surveys for name in each.outputs}
-        return SampleAdapter(
-            gathering.joined([each.rows for each in surveys]), self.like, layout, outputs
-        )
+        rows = gathering.joined([each.rows for each in surveys])
+        table = SampleAdapter(rows, self.like, layout, outputs)
+        table.is_sample = not is_whole
+        return table
 
     def _located(
         self,

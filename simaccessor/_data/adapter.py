@@ -58,6 +58,8 @@ class LogAdapter(ABC):
     unnamed: Names = ()
     """What the index levels without a name are called: ``level_0`` and so on."""
     size: int
+    is_sample = False
+    """Whether the rows are a few picked from a larger log, and so say little about proportions."""
     masks_rows = False
     """Whether a cut leaves blanks in place of the rows that it drops."""
 

@@ -122,7 +122,7 @@ class FrameAdapter(LogAdapter):
         return _labelled(self._like_input(frame), self._obj.attrs, layout)
 
     def as_table(self, tidy: Tidy) -> Any:
-        tidy.frame.attrs = tidy.attrs
+        tidy.frame.attrs.update(tidy.attrs.items())
         return tidy.frame
 
     def _like_input(self, frame: pd.DataFrame) -> Any:

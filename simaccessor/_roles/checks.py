@@ -17,6 +17,7 @@ from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import Trace
 from . import keys, vocabulary
+from .columns import RUNNING_TOTAL
 from .evidence import moves_like_state, serial_score
 
 _PROBED_RECORDS = 20_000
@@ -27,6 +28,7 @@ _STALE_GAPS = 50
 _SIGNIFICANCE = 0.001
 _PREDICTS_ABOVE, _PREDICTS_ABOVE_IF_NAMED = 2.7, 0.5
 """The score of the covariance between a level and the time to its next record."""
+_STRONGEST_WAIT_CORRELATION, _LEAST_WAIT_SKEWNESS = -0.45, 0.5
 _FEW_PASSES = 20
 _MOST_LABELS = 20
 
@@ -76,6 +78,8 @@ def _seems_state(runs: Runs, name: Name, is_irregular: bool) -> bool:
     if not (is_derived or is_irregular or runs.table.cells(name).hasnans):
         return False
     values, rows = _opening(runs, name)
+    if not len(values) or not np.isfinite(values).all():
+        return False
     owners = np.searchsorted(runs.offsets, rows, "right")
     same_run, gaps = np.diff(owners) == 0, np.diff(runs.time[rows]).astype(float)
     if not _is_irregular(gaps[same_run]):
@@ -118,8 +122,9 @@ def _rows_are_entities(runs: Runs, rows: Array) -> bool:
 
 def _predicts_next_record(name: Name, values: Array, gaps: Array, same_run: Array) -> bool:
     """Return whether a level goes with how long it holds, which parts its two averages."""
-    if same_run.sum() < _LEAST_RECORDS or not np.isfinite(values).all() or not np.ptp(values):
+    if same_run.sum() < _LEAST_RECORDS or not np.ptp(values):
         return False
+    may_be_duration = _is_shaped_like_duration(values)
     values = (values - values.mean()) / np.ptp(values)
     held, following, gaps = values[:-1][same_run], values[1:][same_run], gaps[same_run]
     spread = (gaps - gaps.mean()) / gaps.max()
@@ -132,7 +137,22 @@ def _predicts_next_record(name: Name, values: Array, gaps: Array, same_run: Arra
 
     if vocabulary.suggests_state(name):
         return score(held) > _PREDICTS_ABOVE_IF_NAMED
-    return score(held) > _PREDICTS_ABOVE and score(held) > score(following) - 1
+    if not (score(held) > _PREDICTS_ABOVE and score(held) > score(following) - 1):
+        return False
+    if not may_be_duration:
+        return True
+    # On a clock of departures, a long wait is followed soon by the next, and is like it.
+    correlations = pd.DataFrame([held, following, gaps]).T.corr("spearman").to_numpy()
+    is_linked = max(correlations[0, 1], abs(correlations[1, 2])) > abs(correlations[0, 2]) / 2
+    return not (is_linked and _STRONGEST_WAIT_CORRELATION < correlations[0, 2] < 0)
+
+
+def _is_shaped_like_duration(values: Array) -> bool:
+    """Return whether the values are continuous, never negative, and skewed to the right."""
+    positive = values[values > 0]
+    is_continuous = len(np.unique(positive)) > 0.2 * len(positive) > 0
+    skewness = moments(values, np.array([0, len(values)])).skewness[0]
+    return bool(values.min() >= 0 and is_continuous and skewness > _LEAST_WAIT_SKEWNESS)
 
 
 def _follows_state(runs: Runs, values: Array, rows: Array) -> bool:
@@ -204,7 +224,7 @@ def _outlived_its_clock(runs: Runs, tails: Array, last: float) -> bool:
     longest = ragged.maxima(gaps, offsets)[runs.lengths > 0]
     if runs.layout.extent is None:
         is_regular = not _has_irregular_clock(runs) and runs.lengths.max() >= _LEAST_RECORDS
-        return is_regular and bool((tails > 3 * longest).all())
+        return is_regular and bool((tails > _LEAST_RECORDS * longest).all())
     then, size = runs.layout.extent
     lost = then - runs.clock.absolute(last)
     if lost > 1e-14 * abs(then) and (size == runs.table.size or lost >= longest.max()):
@@ -269,6 +289,8 @@ def _restarted_labels(runs: Runs) -> None:
     order, labels = runs.grouping.order, runs.layout.replication
     if order is None or not labels or runs.table.masks_rows or runs.has_one_row_each:
         return
+    if RUNNING_TOTAL in runs.columns.ignored.values():
+        return  # A column that rises through each label's rows shows them to be one run.
     count, stop = runs.scenario_offsets[1], runs.grouping.scenario_row_offsets[1]
     as_written = np.argsort(order[:stop], kind="stable")
     owners = ragged.segment_ids(runs.offsets[: count + 1])[as_written]

@@ -104,9 +104,9 @@ def _has_infinity(cells: pd.Series) -> bool:
 
 def _is_total(table: LogAdapter, grouping: Grouping, layout: Layout, name: Name) -> bool:
     """Return whether a column that never falls is an outcome, and no clock or counter of rows."""
-    values, offsets = evidence.opening(table, grouping, name)
+    values, offsets = evidence.opening(table, grouping, name, _PROBED_ROWS // 2)
     steps = np.diff(values)[ragged.neighbours(offsets)]
-    is_counter = len(steps) and np.allclose(steps, steps[0])
+    is_counter = len(steps) and steps[0] > 0 and np.allclose(steps, steps[0])
     return not (
         is_counter or vocabulary.may_be_clock(name) or _follows_clock(table, grouping, layout, name)
     )

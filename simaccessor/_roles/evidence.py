@@ -25,6 +25,7 @@ _MOST_BLOCKS = 20
 _PROBED_ROWS = 2048
 _LEAST_TO_JUDGE = 4
 _ROWS_PER_SURE_LABEL = 8
+_SURELY_BALANCED = 60
 _LEAST_MOVES, _LEAST_SHARE_BY_ONE = 5, 0.75
 _LEAST_CODE = 10_000
 """Whole numbers from here up may be seeds or serial numbers."""
@@ -45,9 +46,11 @@ def are_whole(values: Array) -> bool:
     return bool(np.isfinite(values).all() and (values == np.floor(values)).all())
 
 
-def opening(table: LogAdapter, grouping: Grouping, name: Name) -> tuple[Array, Array]:
+def opening(
+    table: LogAdapter, grouping: Grouping, name: Name, most: int = _PROBED_ROWS
+) -> tuple[Array, Array]:
     """Return a numeric column's values in the grouping's first rows, with the runs' offsets."""
-    count = min(grouping.offsets[-1], _PROBED_ROWS)
+    count = min(grouping.offsets[-1], most)
     values = dtypes.as_floats(table.take(name, grouping.rows(np.arange(count))))
     return values, np.append(grouping.offsets[: np.searchsorted(grouping.offsets, count)], count)
 
@@ -83,8 +86,9 @@ def as_label(table: LogAdapter, name: Name) -> Verdict:
     probe = table.take(name, np.arange(min(table.size, _PROBED_ROWS)))
     verdict = _as_label(dtypes.as_floats(probe), name)
     if verdict < Verdict.YES and table.size > _PROBED_ROWS:
-        return _as_label(dtypes.as_floats(table.column(name)), name)
-    return verdict
+        verdict = _as_label(dtypes.as_floats(table.column(name)), name)
+    is_trusted = table.is_sample and verdict == Verdict.DOUBT and vocabulary.is_explicit_key(name)
+    return Verdict.YES if is_trusted else verdict
 
 
 def _as_label(values: Array, name: Name) -> Verdict:
@@ -96,17 +100,27 @@ def _as_label(values: Array, name: Name) -> Verdict:
     rises = np.count_nonzero(values[moves + 1] > values[moves])
     falls, repeats = len(moves) - rises, len(values) >= 2 * len(distinct)
     is_one_block_each = len(moves) + 1 == len(distinct)
-    if not (rises and falls) or (repeats and (is_one_block_each or np.ptp(counts) == 0)):
+    if not (rises and falls) or (repeats and is_one_block_each):
+        return Verdict.YES
+    # Runs are numbered on, and start again from the first in each scenario.
+    ranks = np.searchsorted(distinct, values[np.append(moves, moves[-1] + 1)])
+    is_numbered = ((np.diff(ranks) == 1) | (ranks[1:] == 0)).all()
+    is_coin = len(distinct) == 2 and len(np.unique(np.diff(moves))) > 1
+    is_long = len(values) >= _ROWS_PER_SURE_LABEL * len(moves)
+    if is_numbered and (is_long or not is_coin):
+        return Verdict.YES
+    if repeats and np.ptp(counts) == 0 and (len(values) > _SURELY_BALANCED or not is_coin):
         return Verdict.YES
     is_even = counts.std() <= counts.mean() / 2 + np.sqrt(counts.mean())
-    recurs = is_even and len(values) >= _ROWS_PER_SURE_LABEL * len(distinct)
+    recurs = (
+        len(values) >= _ROWS_PER_SURE_LABEL * len(distinct) and 5 * counts.min() >= counts.max()
+    )
     if not are_whole(distinct):
         return Verdict.YES if recurs else Verdict.NO
     is_count = distinct[0] in (0, 1) and np.ptp(distinct) + 1 == len(distinct)
     is_explicit = vocabulary.is_explicit_key(name)
-    if len(distinct) == 2 and distinct[0] == 0 and not is_explicit:
-        is_long = len(values) >= _ROWS_PER_SURE_LABEL * len(moves)
-        return Verdict.YES if is_long or np.ptp(counts) <= 1 else Verdict.DOUBT
+    if is_coin and distinct[0] == 0 and not is_explicit:
+        return Verdict.DOUBT
     is_label = (
         recurs
         or (repeats and rises >= 2 * falls + 1)
@@ -136,7 +150,8 @@ def as_clock(table: LogAdapter, written: Grouping, name: Name, others: Iterable[
     fewer, more = sorted([np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)])
     if len(steps) < _LEAST_TO_JUDGE or more >= 4 * fewer or climbs(run, least=3):
         return Verdict.YES
-    if _is_grid(run, known[known_offsets[-2] :] if len(known_offsets) > 2 else None):
+    whole, edges = _known(*opening(table, written, name, written.offsets[:3][-1]))
+    if _is_grid(whole[: edges[1]], whole[edges[1] :] if len(edges) > 2 else None):
         return Verdict.YES
 
     # The rows are shuffled, or this is no clock. A true order shows in the responses.
@@ -152,7 +167,7 @@ def as_clock(table: LogAdapter, written: Grouping, name: Name, others: Iterable[
     unevenness = np.abs(shares - np.linspace(0, 1, len(run))).max() - 1.2 / np.sqrt(len(run))
     if unevenness > (0.25 if is_explicit else 0.1) or (is_ordered and not is_explicit):
         return Verdict.NO
-    is_shuffled = written.order is not None and np.diff(written.order[: offsets[1]]).mean() > 1.5
+    is_shuffled = table.is_sample or np.ptp(written.rows(np.arange(offsets[1]))) > 1.5 * offsets[1]
     return Verdict.YES if is_explicit and is_shuffled and not is_ordered else Verdict.DOUBT
 
 
@@ -162,7 +177,7 @@ def _is_grid(run: Array, other_run: Array | None) -> bool:
     if len(distinct) < 2 or np.ptp(counts) > 0:
         return False
     gaps = np.diff(distinct)
-    is_shared = other_run is not None and np.isin(other_run, distinct).all()
+    is_shared = other_run is not None and len(other_run) > 2 and np.isin(other_run, distinct).all()
     return bool(is_shared or counts[0] > 1 or np.allclose(gaps, gaps[0], rtol=1e-6, atol=0))
 
 
@@ -197,6 +212,7 @@ def identifies(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
         or is_sorted
         or climbs(run)
         or (is_unique and len(run) <= _LEAST_TO_JUDGE and span == len(run))
+        or (not is_unique and np.array_equal(run[len(distinct) :], run[: -len(distinct)]))
         or (len(distinct) > 2 and not is_unique and np.ptp(counts) <= counts.mean() / 10)
         or (is_unique and _is_seed(name, run))
     )
@@ -304,7 +320,7 @@ class KeySearch:
     def _coded(self, name: Name) -> tuple[Array, int] | None:
         """The column as codes in label order, unless it cannot be a key."""
         cells = self._table.cells(name)
-        if vocabulary.labels_rows(name):
+        if vocabulary.labels_rows(name) or self._is_moment(name):
             return None
         if cells.dtype.kind == "f" and self._is_measured(name):
             return None
@@ -319,6 +335,13 @@ class KeySearch:
         values = self._by_label.sorted(values)
         blank = values < 0
         return (np.where(blank, count, values), count + 1) if blank.any() else (values, count)
+
+    def _is_moment(self, name: Name) -> bool:
+        """Return whether the column holds times within each run, such as fixed appointments."""
+        if not (vocabulary.may_be_clock(name) and dtypes.is_numeric(self._table.cells(name))):
+            return False
+        run = _longest(*_known(*opening(self._table, self._by_label, name)))
+        return len(np.unique(run)) >= _LEAST_COUNTER_VALUES
 
     def _is_measured(self, name: Name) -> bool:
         """Return whether one long run holds too many fractions for them to be settings."""
@@ -402,7 +425,7 @@ def _labels_recur(cells: Array) -> bool:
 
 
 def _is_sparse(cells: Array) -> bool:
-    return cells.shape[1] > _MOST_BLOCKS and np.count_nonzero(cells) < cells.size / 2
+    return cells.shape[1] > _MOST_BLOCKS and bool(np.count_nonzero(cells) < cells.size / 2)
 
 
 def _mostly_shared(sharers: Array) -> bool:

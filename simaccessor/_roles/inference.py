@@ -142,6 +142,10 @@ def review_runs(runs: Runs, named: Names) -> None:
     table, layout = runs.table, runs.layout
     written = group_rows(table, layout.scenario or (), layout.replication or ())
     _with_scenario(table, layout, written, runs.ticks, named, None, runs.notes)
+    is_guess = table.stored_layout().time is None and not layout.states and layout.end is None
+    for name in layout.time or ():
+        if is_guess and keys.judge_clock(table, layout, written, name) < Verdict.YES:
+            keys.doubt_guess("time", name, runs.notes)
     checks.check_roles(runs)
 
 
@@ -177,7 +181,7 @@ def find_runs(
         layout, clock, ticks = replace(layout, time=()), Clock(), None
     if ticks is not None:
         grouping = grouping.by_time(ticks)
-    if layout.time and verdict < Verdict.YES:
+    if layout.time and verdict < Verdict.YES and not table.is_sample:
         keys.doubt_guess("time", layout.time[0], notes)
     for role in [r for r in ("scenario", "replication") if r not in stored.set_roles]:
         for name in getattr(layout, role) or ():
@@ -198,6 +202,10 @@ def find_runs(
             f"Name a numeric column in the call, or with {fix}.",
             fix,
         )
+    if not layout.time and {RUNNING_TOTAL, "clock"} & {*inventory.ignored.values()}:
+        # The clock may only have been renamed.
+        is_declared = recorded.source_of("time") == "declared"
+        Layout(time=recorded.time if is_declared else None).checked(table.names)
     _check_placed(table, unplaced, named or inventory.responses)
 
     if sequential and not (layout.replication or layout.time):
@@ -279,7 +287,7 @@ def _check_gone_keys(
     if gone.keys() & {"scenario", "replication"} and ticks is not None:
         ordered = written.by_time(ticks)
         ties = np.count_nonzero(ordered.within_runs(np.diff(ordered.sorted(ticks)) == 0))
-        is_needed |= ordered is not written or (ties >= table.size // 2 and not layout.states)
+        is_needed |= ordered is not written or bool(ties >= table.size // 2 and not layout.states)
     elif "scenario" in gone:
         is_needed |= bool(layout.replication) and written.order is not None
     if is_needed:

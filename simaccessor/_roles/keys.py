@@ -79,14 +79,14 @@ def find_time(
     names = _clock_names(table, layout, spoken_for)
     verdicts: dict[Name, Verdict] = {}
     for name in names:
-        verdicts[name] = _as_clock(table, layout, written, name)
+        verdicts[name] = judge_clock(table, layout, written, name)
     if sure := [name for name in names if verdicts[name] == Verdict.YES]:
         alike = [n for n in sure if vocabulary.plain(n) == vocabulary.plain(sure[0]) and n != "T"]
         vocabulary.find("time", vocabulary.TIME, alike)
         if sure[0] != "T":
             return (sure[0],), Verdict.YES
     possible = _possible_time(table, layout, written, named, regressors)
-    if possible and _as_clock(table, layout, written, possible[0]) == Verdict.YES:
+    if possible and judge_clock(table, layout, written, possible[0]) == Verdict.YES:
         return possible, Verdict.YES
     needs_clock = bool(layout.states or layout.end is not None)
     if sure or (needs_clock and (names or possible)):
@@ -95,7 +95,7 @@ def find_time(
     return (*doubtful[:1],) or None, Verdict.DOUBT if doubtful else Verdict.YES
 
 
-def _as_clock(table: LogAdapter, layout: Layout, written: Grouping, name: Name) -> Verdict:
+def judge_clock(table: LogAdapter, layout: Layout, written: Grouping, name: Name) -> Verdict:
     outputs = (n for n in table.data_names if n != name and n not in layout.keys)
     numeric = (n for n in outputs if dtypes.is_numeric(table.cells(n)))
     return evidence.as_clock(table, written, name, islice(numeric, _MOST_WITNESSES))

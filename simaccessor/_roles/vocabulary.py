@@ -150,7 +150,8 @@ def is_explicit_identifier(name: Name) -> bool:
     words = _words(name)
     return is_identifier(name) and (
         plain(name).startswith("unnamed")
-        or (len(words) > 1 and bool({"id", "uuid", "index", *_NUMBER_WORDS} & {*words}))
+        or (len(words) > 1 and words[-1] in ("id", "uuid", "index", *_NUMBER_WORDS))
+        or (len(words) > 1 and words[-1] in (*_ENTITIES, *_RUN_WORDS))
         or (plain(name).endswith("id") and plain(name) != "id")
     )
 

@@ -91,7 +91,7 @@ def ordinary_logs(seed=0):
         "patients on the exit clock": (runs(patients(exit="time")), {}, both),
         "patients without ids": (
             runs(patients(exit="time")).drop(columns=["id", "arrival"]),
-            {},
+            finite,
             both,
         ),
         "patients with a priority": (runs(triaged, "Run Number"), {}, both),

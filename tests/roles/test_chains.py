@@ -83,7 +83,7 @@ def test_tallies_are_not_taken_for_states_even_without_a_telling_name(clock):
     "step",
     [
         lambda log: log.rename(columns={"stock": "units"}),
-        lambda log: log.assign(value=log["stock"] * 3),
+        lambda log: log.assign(value=log["stock"] * [3, 3, 4, 4]),
         lambda log: log.assign(share=log["stock"] / 40).drop(columns="stock"),
     ],
 )
@@ -218,7 +218,8 @@ def test_a_cubes_results_keep_the_units():
 
 
 @pytest.mark.parametrize(
-    "lose", [lambda log: log.reset_index(drop=True), lambda log: log.merge(log[["seed"]][:1])]
+    "lose",
+    [lambda log: log.reset_index(drop=True), lambda log: log.merge(pd.DataFrame({"a": [1]}))],
 )
 def test_extend_knows_a_cut_log(lose):
     def model(rng, a):
@@ -230,7 +231,8 @@ def test_extend_knows_a_cut_log(lose):
 
 
 def test_a_cut_in_rows_beside_a_clock_says_so():
-    log = runs(lambda: clinic(np.random.default_rng(0)))
+    rng = np.random.default_rng(0)
+    log = runs(lambda: clinic(rng))
     with pytest.warns(simaccessor.SimWarning, match="time='arrival'"):
         log.sim.warmup(at=100)
     assert len(log.sim.layout(time=[]).sim.warmup(at=100)) == 6 * 300
@@ -288,7 +290,8 @@ def test_pieces_in_the_wrong_order_are_just_sorted():
 )
 def test_an_event_counts_where_a_blank_cannot_change_it(event, share):
     log = pd.DataFrame({"replication": range(20), "wait": [1, 9, np.nan, np.nan] * 5})
-    table = with_kinds(lambda: log.assign(left=log["wait"].isna()).sim.probability_ci(event))[0]
+    log["left"] = log["wait"].isna()
+    table = with_kinds(lambda: log.sim.layout(scenario=[]).sim.probability_ci(event))[0]
     assert table["estimate"].item() == share
 
 
