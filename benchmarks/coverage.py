@@ -6,6 +6,7 @@ the mean of each run's last 90%.
 """
 
 import argparse
+import itertools
 import logging
 import warnings
 import zlib
@@ -20,7 +21,18 @@ from scipy import stats
 import simaccessor  # noqa: F401  (registers .sim)
 
 from . import peers
-from .processes import HELD_OUT, PROCESSES, UNSTABLE, Draw, Rows
+from .periodic import SYSTEMS, shape
+from .processes import (
+    HELD_OUT,
+    PROCESSES,
+    UNSTABLE,
+    Draw,
+    Rows,
+    exponential,
+    lognormal,
+    mean_of_first_waits,
+    mm1,
+)
 
 Chain = Callable[[pd.DataFrame], pd.DataFrame]
 Cells = dict[str, str]
@@ -30,7 +42,7 @@ RULES = ("auto", "mser", "welch", "conway", "crossing", "autocorrelation", "schr
 QUEUES = [
     name for name in PROCESSES if name.startswith(("mm1", "md1", "bursty", "birth", "on_off"))
 ]
-CLASSIC = list(PROCESSES)[:8]
+CLASSIC = [name for name in list(PROCESSES)[:9] if name != "mm1_0.95"]
 
 
 def samples(name: str, draw: Draw, trials: int, length: int, runs: int = 1) -> Iterator[Rows]:
@@ -166,7 +178,7 @@ def distribution(scale: float, name: str) -> Cells:
         variance,
     )
     shapes = [(200_000 if name == "mm1_0.8" else LENGTH, 1), (5000, 10)]
-    found = [measure(name, chains, int(1000 * scale), *shape)[0] for shape in shapes]
+    found = [measure(name, chains, int(1000 * scale), *each)[0] for each in shapes]
     return {what: " / ".join(coverage(f[what], truths[what]) for f in found) for what in chains}
 
 
@@ -178,7 +190,113 @@ def unstable(scale: float, name: str) -> Cells:
     return cells | {"3 runs: `ok`": share(few, "ok")}
 
 
+def falsely_ok(table: pd.DataFrame, truth: float) -> float:
+    return (
+        ~table["lower"].le(truth).mul(table["upper"].ge(truth)) & table["status"].eq("ok")
+    ).mean()
+
+
+def replications(scale: float, name: str) -> Cells:
+    """Falsely ok, the share that is ok, and the width over Student's t with its coverage."""
+    chains = {"auto": lambda log: log.sim.ci(), "t": lambda log: log.sim.ci(method="t")}
+    truth, cells = PROCESSES[name].mean, {}
+    for runs, length in itertools.product((5, 10, 40), (2000, 5000)):
+        parts = {label: [] for label in chains}
+        for values in samples(name, PROCESSES[name].draw, int(1000 * scale), length, runs):
+            steady = as_log(values).sim.warmup()
+            for label, chain in chains.items():
+                parts[label].append(chain(steady))
+        auto, t = (pd.concat(parts[label]) for label in chains)
+        width = auto["half_width"].mean() / t["half_width"].mean()
+        cells[f"{runs} × {length:,}"] = (
+            f"{falsely_ok(auto, truth):.1%}, {auto['status'].eq('ok').mean():.0%}, "
+            f"{width:.2f} ({coverage(t, truth)[:4]})"
+        )
+    return cells
+
+
+VALUES: dict[str, tuple[Draw, float]] = {
+    "normal": (lambda rng, runs, _: rng.normal(10, 1, (runs, 1)), 10.0),
+    "exponential": (lambda rng, runs, _: exponential(rng, runs, 1), 1.0),
+    "first_100_waits": (
+        lambda rng, runs, _: mm1(rng, runs, 100, 0.9).mean(axis=1),
+        mean_of_first_waits(0.9, 100),
+    ),
+    "lognormal": (lambda rng, runs, _: lognormal(rng, runs, 1, 1.0), 1.0),
+}
+
+
+def values(scale: float, name: str) -> Cells:
+    """One value for each run: the coverage, the width over Student's t, and the share left as t."""
+    (draw, truth), cells = VALUES[name], {}
+    for runs in (5, 10, 30):
+        log = as_log(next(samples(name, draw, int(4000 * scale), 1, runs)))
+        auto, t = log.sim.ci(), log.sim.ci(method="t")
+        width, same = (
+            auto["half_width"].mean() / t["half_width"].mean(),
+            auto["method"].eq("t").mean(),
+        )
+        cells[f"{runs} values"] = f"{coverage(auto, truth)} ({width:.2f}, {same:.0%})"
+    return cells
+
+
+def periodic(scale: float, name: str) -> Cells:
+    """Declared: the coverage and the share that is ok. Undeclared: falsely ok, and period found."""
+    system, cells = SYSTEMS[name], {}
+    for runs, periods in ((40, 2), (10, 4), (10, 10), (3, 6), (1, 20), (1, 50)):
+        rng, found = np.random.default_rng([zlib.crc32(name.encode()), runs, periods]), []
+        for _ in range(max(int(20 * scale), 1)):
+            log = system.log(rng, 50, runs, periods)
+            # Scenarios lend each other their period, so the first of each lot is judged alone.
+            cuts = log[log["scenario"] == 0].sim.warmup_table()
+            right = np.isclose(cuts.get("period", np.nan), system.period).any()
+            found.append((steady_ci(log.sim.layout(period=system.period)), steady_ci(log), right))
+        declared, undeclared = (pd.concat([each[i] for each in found]) for i in (0, 1))
+        cells[f"{runs} × {periods}"] = (
+            f"{coverage(declared, system.mean)}, {declared['status'].eq('ok').mean():.0%}; "
+            f"{falsely_ok(undeclared, system.mean):.1%}, {np.mean([each[2] for each in found]):.0%}"
+        )
+    return cells
+
+
+def false_cycles(scale: float, name: str) -> Cells:
+    cells = {}
+    for runs, length in ((1, 5000), (1, 20_000), (10, 2000)):
+        lots = samples(name, PROCESSES[name].draw, int(1000 * scale), length, runs)
+        cuts = pd.concat(as_log(each).sim.warmup_table() for each in lots)
+        cells[f"{runs} × {length:,}"] = (
+            f"{cuts.reindex(columns=['period'])['period'].notna().mean():.1%}"
+        )
+    return cells
+
+
+def operations(scale: float, name: str) -> Cells:
+    """The coverage of the verbs for groups and ratios, on 20 runs of 5 days."""
+    rng, trials = np.random.default_rng(zlib.crc32(name.encode())), int(1000 * scale)
+    log = SYSTEMS["delays"].log(rng, trials, 20, 5, period=24)
+    hour = log["time"] % 24
+    log = log.assign(late=hour >= 12, cost=rng.exponential(2 * log["y"] + 1))
+    fine = np.arange(0, 24, 0.001) + 0.0005
+
+    def truth(windows: int) -> Rows:
+        rates = shape(fine).reshape(windows, -1)
+        return np.tile((rates**2).sum(axis=1) / rates.sum(axis=1), trials)
+
+    table, truths = {
+        "profile": lambda: (log.sim.profile("y", every=4), truth(6)),
+        "by": lambda: (log.sim.ci("y", by="late"), truth(2)),
+        "pooled": lambda: (log.sim.ci("y", pooled=True), truth(1)),
+        "ratio": lambda: (log.sim.ratio_ci("cost", "y"), 2 + 1 / truth(1)),
+    }[name]()
+    return {"coverage": coverage(table, truths)}
+
+
 SECTIONS = {
+    "replications": (replications, list(PROCESSES)),
+    "values": (values, list(VALUES)),
+    "periodic": (periodic, list(SYSTEMS)),
+    "false_cycles": (false_cycles, [name for name in PROCESSES if name != "seasonal"]),
+    "operations": (operations, ["profile", "by", "pooled", "ratio"]),
     "default": (default, list(PROCESSES)),
     "unstable": (unstable, list(UNSTABLE)),
     "others": (others, CLASSIC),

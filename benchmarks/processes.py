@@ -34,6 +34,17 @@ def mm1(rng: Generator, runs: int, length: int, load: float, waiting: int = 0) -
     return lindley(rng.exponential(size=shape) - rng.exponential(1 / load, shape), backlog)
 
 
+def mean_of_first_waits(load: float, count: int) -> float:
+    """The exact mean wait of an M/M/1 queue's first customers, from the number that each finds."""
+    found, total, leaves = np.eye(count + 1)[0], 0.0, 1 / (1 + load)
+    for _ in range(count):
+        total += found @ np.arange(count + 1)
+        present = np.roll(found, 1)
+        reached = lfilter([1], [1, -leaves], present[::-1])[::-1]
+        found = np.append(reached[0], reached[1:] * (1 - leaves))
+    return total / count
+
+
 def ar1(rng: Generator, runs: int, length: int, phi: float, start: float = -10.0) -> Rows:
     """Mean 100 and unit variance, starting ``start`` from the mean."""
     shocks = rng.normal(0, np.sqrt(1 - phi**2), (runs, length))
@@ -125,6 +136,7 @@ TUNED_ON = {
     "mm1_0.5": Process(partial(mm1, load=0.5), 1.0),
     "mm1_0.8": Process(partial(mm1, load=0.8), 4.0),
     "mm1_0.9": Process(partial(mm1, load=0.9), 9.0),
+    "mm1_0.95": Process(partial(mm1, load=0.95), 19.0),
     "mm1_0.9_backlog": Process(partial(mm1, load=0.9, waiting=113), 9.0),
     "ar1_0.9": Process(partial(ar1, phi=0.9), 100.0),
     "ar1_0.995": Process(partial(ar1, phi=0.995), 100.0),

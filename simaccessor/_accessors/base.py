@@ -12,6 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from .._dask.dispatch import adapter_of
+from .._data.adapter import LogAdapter
+from .._data.layout import as_names
 from .._data.runs import AnyRuns
 from .._errors import reporting_notes
 from .._roles.inference import to_runs
@@ -26,9 +28,17 @@ class Verbs(Generic[Log]):
         self._log: Log = log
 
     @contextmanager
-    def _runs(self, responses: Columns | None, *, sequential: bool = False) -> Iterator[AnyRuns]:
+    def _runs(
+        self, responses: Columns | None, *, sequential: bool = False, by: Columns | None = None
+    ) -> Iterator[AnyRuns]:
         with reporting_notes() as notes:
-            yield to_runs(adapter_of(self._log), notes, responses, sequential=sequential)
+            yield to_runs(self._table(by), notes, responses, sequential=sequential)
+
+    def _table(self, by: Columns | None = None) -> LogAdapter:
+        table = adapter_of(self._log)
+        if by is not None:
+            table.by = as_names("by", by, table.names)
+        return table
 
 
 def callers_variables() -> Mapping[str, Any]:

@@ -16,9 +16,10 @@ from .base import Columns, Log, Verbs
 class DecisionVerbs(Verbs[Log]):
     def compare(
         self,
-        response: str | int | None = None,
+        response: Columns | None = None,
         *,
         against: Any = None,
+        by: Columns | None = None,
         simultaneous: bool = True,
         level: float = 0.95,
     ) -> pd.DataFrame | xr.Dataset:
@@ -30,11 +31,14 @@ class DecisionVerbs(Verbs[Log]):
 
         Parameters
         ----------
-        response : name
-            May be left out if the log has only one.
+        response : name or list of names, optional
+            All by default.
         against : key, optional
             The baseline: its key, a tuple of its keys, or a dict such as ``{"servers": 2}``.
             By default, all pairs are compared.
+        by : name or list of names, optional
+            Give a row for each value of a column that varies within the runs, such as a priority.
+            A state's record counts until the next one of its run, whatever group that is in.
         simultaneous : bool
             Make the level hold for all rows together, by Bonferroni's inequality.
         level : float
@@ -59,7 +63,7 @@ class DecisionVerbs(Verbs[Log]):
         """
         check_probability("level", level, 0.95)
         check_flag("simultaneous", simultaneous)
-        with self._runs(response) as runs:
+        with self._runs(response, by=by) as runs:
             return compare.compare(runs, against=against, simultaneous=simultaneous, level=level)
 
     def best(

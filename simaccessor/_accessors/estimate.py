@@ -9,7 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from .._analysis import autocorrelation, ci, distribution, regenerative, transient
+from .._analysis import autocorrelation, ci, distribution, profile, ratio, regenerative, transient
 from .._analysis.variance_reduction import VarianceReduction, estimate_with_reduction
 from .._dask.dispatch import adapter_of
 from .._errors import check_flag, check_probability, reporting_notes
@@ -26,6 +26,8 @@ class MeanVerbs(Verbs[Log]):
         controls: Mapping[Any, float | str] | None = None,
         antithetic: bool | str = False,
         weights: str | int | None = None,
+        by: Columns | None = None,
+        pooled: bool | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame | xr.Dataset:
         """Confidence intervals for the mean, for each scenario and response.
@@ -38,8 +40,9 @@ class MeanVerbs(Verbs[Log]):
         responses : name or list of names, optional
             All by default.
         method : {"auto", "t", "batch", "cosine", "obm", "spectral", "ar", "sts"}
-            ``"auto"`` is ``"t"``, Student's interval on the run means, with two or more
-            replications, and ``"cosine"`` with one. The others find the variance within each
+            ``"t"`` is Student's interval on the run means. ``"auto"`` is that, stretched where skew
+            evidently matters, or ``"cosine"`` with one run.
+            The others find the variance within each
             run: from batch means, the slowest cosine waves, overlapping batch means, a spectral
             window, an autoregression or standardised time series. All of those but ``"batch"``
             allow for skew.
@@ -55,6 +58,12 @@ class MeanVerbs(Verbs[Log]):
         weights : name, optional
             Importance sampling: the column of likelihood ratios. The estimate is the plain mean
             of the weight times the response.
+        by : name or list of names, optional
+            Give a row for each value of a column that varies within the runs, such as a priority.
+            A state's record counts until the next one of its run, whatever group that is in.
+        pooled : bool, optional
+            ``True`` gives the mean over all observations, a ratio of totals, and ``False`` the
+            mean of the run means. The default is the latter, with a warning if they differ much.
         level : float
             The confidence level, as a fraction.
 
@@ -78,10 +87,17 @@ class MeanVerbs(Verbs[Log]):
         """
         check_flag("simultaneous", simultaneous)
         check_probability("level", level, 0.95)
-        interval = partial(ci.ci, method=method, simultaneous=simultaneous, level=level)
+        pooled = None if pooled is None else check_flag("pooled", pooled)
+        interval = partial(
+            ci.ci, method=method, simultaneous=simultaneous, pooled=pooled, level=level
+        )
         if controls is None and antithetic is False and weights is None:
-            with self._runs(responses) as runs:
+            with self._runs(responses, by=by) as runs:
                 return interval(runs)
+        if by is not None:
+            raise ValueError(
+                "by= does not go with controls, pairs or weights. Select one group's rows instead."
+            )
         table = adapter_of(self._log)
         techniques = VarianceReduction.parsed(table.names, controls, antithetic, weights)
         with self._runs(techniques.named_with(responses, table)) as runs:
@@ -90,6 +106,84 @@ class MeanVerbs(Verbs[Log]):
                 return interval(runs)
             estimator = partial(estimate_with_reduction, techniques=techniques)
             return interval(runs, estimator, techniques.remedies)
+
+    def ratio_ci(
+        self,
+        numerator: str | int,
+        denominator: str | int,
+        *,
+        by: Columns | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame | xr.Dataset:
+        """Return intervals for the ratio of two means or time averages, such as a utilisation.
+
+        Parameters
+        ----------
+        numerator, denominator : name
+            Two responses: busy servers and a capacity that varies, or cost and customers served.
+        by : name or list of names, optional
+            Give a row for each value of a column that varies within the runs, such as a priority.
+            A state's record counts until the next one of its run, whatever group that is in.
+        level : float
+            The confidence level, as a fraction.
+
+        Returns
+        -------
+        table
+            As from :meth:`ci`. Where the denominator may be zero, there is no interval.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"cost": [21, 29, 26, 24], "served": [10, 15, 12, 13]})
+        >>> log.sim.ratio_ci("cost", "served")[["response", "estimate", "half_width"]].round(2)
+                response  estimate  half_width
+        0  cost / served       2.0        0.24
+        """
+        check_probability("level", level, 0.95)
+        with self._runs([numerator, denominator], by=by) as runs:
+            return ratio.ratio_ci(runs, numerator, denominator, level=level)
+
+    def profile(
+        self,
+        responses: Columns | None = None,
+        *,
+        every: Any,
+        period: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame | xr.Dataset:
+        """Return intervals for the mean in each window of the period, such as each hour of the day.
+
+        A state is split exactly at the windows' edges, and a tally is pooled over the runs. One
+        run takes its periods as batches.
+
+        Parameters
+        ----------
+        responses : name or list of names, optional
+            All by default.
+        every : number or duration
+            The length of a window. It must divide the period.
+        period : number or duration, optional
+            By default the layout's. Without one, the windows count from each run's beginning.
+        level : float
+            The confidence level, as a fraction.
+
+        Returns
+        -------
+        table
+            As from :meth:`ci`, with a ``phase``: the window's start, from time zero. On a clock of
+            dates it counts from midnight, and for a week from Monday's.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"time": range(6), "calls": [2, 9, 3, 7, 1, 8]})
+        >>> log.sim.profile(every=1, period=2)[["phase", "estimate", "n"]]
+           phase  estimate  n
+        0    0.0       2.0  3
+        1    1.0       8.0  3
+        """
+        check_probability("level", level, 0.95)
+        with self._runs(responses, sequential=True) as runs:
+            return profile.profile(runs, every=every, period=period, level=level)
 
     def regenerative(
         self,
@@ -166,11 +260,17 @@ class MeanVerbs(Verbs[Log]):
 
 class DistributionVerbs(Verbs[Log]):
     def quantile_ci(
-        self, q: float | Iterable[float], responses: Columns | None = None, *, level: float = 0.95
+        self,
+        q: float | Iterable[float],
+        responses: Columns | None = None,
+        *,
+        by: Columns | None = None,
+        pooled: bool = True,
+        level: float = 0.95,
     ) -> pd.DataFrame | xr.Dataset:
         """Intervals for quantiles of a single observation, or of a state at a random moment.
 
-        Replications are pooled with equal weight. For the quantile of a run's mean or maximum,
+        For the quantile of a run's mean or maximum,
         call :meth:`per_run` first. Independent values get two order statistics; for runs, the
         interval for the share below the estimate is inverted.
 
@@ -178,6 +278,11 @@ class DistributionVerbs(Verbs[Log]):
         ----------
         q : float or list of floats
             Between 0 and 1. The table has a ``quantile`` column, and the others of :meth:`ci`.
+        by : name or list of names, optional
+            Give a row for each value of a column that varies within the runs, such as a priority.
+            A state's record counts until the next one of its run, whatever group that is in.
+        pooled : bool
+            Count every observation alike. ``False`` gives each run the same weight instead.
 
         Examples
         --------
@@ -189,10 +294,19 @@ class DistributionVerbs(Verbs[Log]):
         check_probability("level", level, 0.95)
         if isinstance(q, str):
             raise ValueError(f"The probability comes first, as in quantile_ci(0.9, {q!r}).")
-        with self._runs(responses) as runs:
-            return distribution.quantile_ci(runs, q, level=level)
+        with self._runs(responses, by=by) as runs:
+            return distribution.quantile_ci(
+                runs, q, pooled=check_flag("pooled", pooled), level=level
+            )
 
-    def probability_ci(self, event: Condition, *, level: float = 0.95) -> pd.DataFrame | xr.Dataset:
+    def probability_ci(
+        self,
+        event: Condition,
+        *,
+        by: Columns | None = None,
+        pooled: bool = True,
+        level: float = 0.95,
+    ) -> pd.DataFrame | xr.Dataset:
         """Intervals for the share of observations, or of time, in which an event holds.
 
         The limits stay within [0, 1], and the upper one is positive even without a hit.
@@ -203,6 +317,11 @@ class DistributionVerbs(Verbs[Log]):
             A ``query`` expression such as ``"wait > 5"``, a Boolean column, or a function from a
             DataFrame of the log to Booleans. An event on states alone is weighted by time.
             Otherwise it is judged in the rows where its tallies are observed.
+        by : name or list of names, optional
+            Give a row for each value of a column that varies within the runs, such as a priority.
+            A state's record counts until the next one of its run, whatever group that is in.
+        pooled : bool
+            Count every observation alike. ``False`` gives each run the same weight instead.
 
         Examples
         --------
@@ -215,7 +334,12 @@ class DistributionVerbs(Verbs[Log]):
         variables = callers_variables()
         with reporting_notes() as notes:
             return distribution.probability_ci(
-                adapter_of(self._log), notes, event, variables=variables, level=level
+                self._table(by),
+                notes,
+                event,
+                variables=variables,
+                pooled=check_flag("pooled", pooled),
+                level=level,
             )
 
     def variance_ci(
@@ -243,9 +367,10 @@ class DistributionVerbs(Verbs[Log]):
         simultaneous: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame | xr.Dataset:
-        """Student's interval across the replications, at each time.
+        """Return the interval across the replications, at each time.
 
-        A state is read at that time. A tally is averaged from that time up to the next.
+        A state is read at that time. A tally is averaged from that time up to the next, and from
+        the last for one more step. A terminating run's state stays as it was when the run ended.
 
         Parameters
         ----------

@@ -130,6 +130,22 @@ class Plots(Verbs[Any]):
             rows = _labels.as_rows(self._log.sim.transient(responses, **options))
         return series.transient(rows, ax)
 
+    def profile(
+        self,
+        responses: Columns | None = None,
+        *,
+        every: Any = None,
+        period: Any = None,
+        level: float | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the mean in each window of the period, in a band, as from ``sim.profile``."""
+        options = _given(every=every, period=period, level=level)
+        rows = self._own_rows(("phase", *_labels.INTERVAL), responses, **options)
+        if rows is None:
+            rows = _labels.as_rows(self._log.sim.profile(responses, **{"every": every, **options}))
+        return series.transient(rows, ax, "Mean in each window")
+
     def ci(
         self, responses: Columns | None = None, *, level: float | None = None, ax: Any = None
     ) -> Any:

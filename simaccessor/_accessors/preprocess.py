@@ -37,6 +37,7 @@ class LogVerbs(Verbs[Log]):
         end: Any = None,
         crn: bool | None = None,
         terminating: bool | None = None,
+        period: Any = None,
         like: Any = None,
     ) -> Log:
         """The log, with the roles of its columns recorded in ``attrs``.
@@ -64,6 +65,9 @@ class LogVerbs(Verbs[Log]):
             Whether replication r used the same random numbers in every scenario.
         terminating : bool
             Whether runs have a natural start and end, and so no warm-up or steady state.
+        period : number or duration
+            The system repeats with this period, such as ``168`` hours or ``"7D"``. A warm-up and
+            batches then hold whole periods, and the cycle is no drift.
         like : log
             Take the roles of another log, as after a merge. The other arguments override them.
 
@@ -84,6 +88,7 @@ class LogVerbs(Verbs[Log]):
             "end": end,
             "crn": crn,
             "terminating": terminating,
+            "period": period,
         }
         if like is not None:
             if not hasattr(like, "sim"):

@@ -6,12 +6,13 @@ import numpy as np
 
 from .._data.layout import Name, unused_name
 from .._data.runs import AnyRuns
-from .._errors import call, check_count, invalid
+from .._errors import call, check_count, given, invalid
 from .._stats import batching, ragged
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import AnyTrace
-from .tables import note_scenarios, summary_log, tidy
+from . import periods
+from .tables import doubt_runs, note_scenarios, summary_log, tidy
 
 _LARGE_REMAINDER, _SMALL_SHIFT = 0.15, 0.25
 """A share of the runs, and a number of standard errors."""
@@ -31,6 +32,10 @@ def batch_means(runs: AnyRuns, *, batches: int | None, size: Any) -> Any:
             f"Each run has one row, so there is nothing to batch. Call {fix} as it is.", fix
         )
     traces = {name: runs.trace(name) for name in runs.selected}
+    for name, trace in traces.items():
+        doubt_runs(runs, name, trace)
+    if any(trace.is_periodic for trace in traces.values()):
+        return _log_of(runs, _of_whole_periods(runs, traces, batches, size))
     length = None if size is None else _length(runs, traces, size)
     if length is not None:
         means = {name: batching.by_size(trace, length) for name, trace in traces.items()}
@@ -40,7 +45,46 @@ def batch_means(runs: AnyRuns, *, batches: int | None, size: Any) -> Any:
     _report_unbatched(runs, traces, means)
     for name, trace in traces.items():
         _report_remainder(runs, name, trace, *means[name], length)
+    return _log_of(runs, means)
 
+
+def _of_whole_periods(
+    runs: AnyRuns, traces: dict[Name, AnyTrace], batches: int | None, size: Any
+) -> dict[Name, tuple[Array, Array]]:
+    """Return the means of batches that each hold the same number of whole periods."""
+    length = runs.clock.positive_span("period", runs.layout.cycle)
+    whole = periods.whole(runs, np.full(runs.count, length))
+    if size is not None:
+        each = runs.clock.positive_span("size", size) / length
+        if not np.isclose(each, max(round(each), 1)):
+            wrong, cycle = (
+                given("batch_means", size=size),
+                given("layout", period=runs.layout.cycle),
+            )
+            raise invalid(f"{wrong} must be a multiple of {cycle}, in time.", wrong, cycle)
+        held = np.full(runs.count, round(each))
+        counts = whole.counts // held
+    else:
+        steady: dict[Name, AnyTrace] = {name: trace.by_period() for name, trace in traces.items()}
+        wanted = np.max(list(_counts(runs, steady, batches).values()), axis=0)
+        held = whole.counts // np.maximum(wanted, 1)
+        counts = (wanted if batches else whole.counts // np.maximum(held, 1)) * (held > 0)
+    if not counts.any():
+        raise ValueError(
+            f"Batches hold whole periods, and the longest run has {whole.counts.max():,}. Ask for "
+            "fewer or smaller batches, or run longer."
+        )
+    origins, means = whole.origins + (whole.counts - counts * held) * length, {}
+    for name in traces:
+        (totals, offsets), (weights, _) = periods.windows(
+            runs, name, origins, held * length, counts
+        )
+        means[name] = ragged.divide(totals, weights), offsets
+    _report_unbatched(runs, traces, means)
+    return means
+
+
+def _log_of(runs: AnyRuns, means: dict[Name, tuple[Array, Array]]) -> Any:
     # A run without batches keeps one blank row, so that its scenario stays in later tables.
     rows_per_run = np.max([np.diff(offsets) for _, offsets in means.values()], axis=0, initial=1)
     row_offsets = ragged.offsets_of(rows_per_run)

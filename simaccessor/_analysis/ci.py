@@ -2,18 +2,31 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from .._data.layout import Name
 from .._data.runs import AnyRuns
-from .._errors import check_choice
+from .._errors import advice, check_choice, invalid, option
 from .._roles import checks
-from .._stats import long_run_variance, mean
-from .._stats.intervals import Estimates, Status, student
+from .._stats import long_run_variance, mean, ragged
+from .._stats.intervals import Estimates, Intervals, Status, student
 from .._stats.ragged import Array
 from .._stats.trace import AnyTrace
-from .tables import REMEDIES, IntervalRows, Remedies, interval_table, joint_level, method_names
+from . import periods
+from .groups import labelled, parts
+from .tables import (
+    REMEDIES,
+    IntervalRows,
+    Remedies,
+    doubt_runs,
+    interval_table,
+    joint_level,
+    method_names,
+    note_scenarios,
+)
 
+_POOLED = option("ci", pooled=True)
 METHODS = ("auto", "t", "batch", *long_run_variance.ESTIMATORS)
 _BATCH_REMEDIES = REMEDIES | {
     Status.SHORT: "the batch means are not independent; use fewer batches, or run longer"
@@ -32,7 +45,12 @@ class Estimation:
 
 
 def estimate(
-    runs: AnyRuns, name: Name, method: str, derive: Callable[[AnyRuns], AnyTrace] | None = None
+    runs: AnyRuns,
+    name: Name,
+    method: str,
+    derive: Callable[[AnyRuns], AnyTrace] | None = None,
+    *,
+    pooled: bool = False,
 ) -> Estimation:
     """Return a response's mean in each scenario. ``derive`` gives other records to average."""
     trace_in = derive or (lambda read: read.trace(name))
@@ -40,11 +58,33 @@ def estimate(
         rows = runs.in_memory().row_by_row()
         trace, short = trace_in(rows), checks.is_serially_correlated(trace_in(runs).in_memory())
         sample = mean.run_means(trace, rows.scenario_offsets)
+        doubt_runs(rows, name, trace)
         return Estimation(rows, trace, student(sample, short=short), "t")
     if method == "auto":
         runs = checks.resolve_rows(runs, [name])
     trace = trace_in(runs)
-    return Estimation(runs, trace, *_by_method(runs, trace, method))
+    if derive is None:
+        doubt_runs(runs, name, trace)
+    found = Estimation(runs, trace, *_by_method(runs, trace, method, pooled))
+    if trace.is_periodic and derive is None:
+        periods.doubt_partial(runs, name, found.estimates.estimate, found.estimates.std_error)
+    return found
+
+
+def _doubt_weights(name: Name, found: Estimation, intervals: Intervals) -> None:
+    """Warn where long runs differ from short ones, so that the mean of all records is another."""
+    totals, lengths = found.trace.totals()
+    groups = found.runs.scenario_offsets
+    overall = ragged.divide(ragged.sums(totals, groups), ragged.sums(lengths, groups))
+    is_apart = (overall < intervals.lower) | (overall > intervals.upper)
+    note_scenarios(
+        found.runs,
+        name,
+        is_apart & (intervals.std_error > 0),
+        "Runs with more observations differ, and the mean over all of them is outside the interval",
+        advice("this is the mean of the run means; for that of one observation, use {}", _POOLED),
+        kind="pooled_mean_differs",
+    )
 
 
 def ci(
@@ -54,30 +94,47 @@ def ci(
     *,
     method: str,
     simultaneous: bool,
+    pooled: bool | None = None,
     level: float,
 ) -> Any:
     """Return the interval table. Variance reduction brings its own estimator and remedies."""
     check_choice("method", method, METHODS)
-    found = {name: estimator(runs, name, method) for name in runs.selected}
-    each_level = (
-        joint_level(level, [e.estimates for e in found.values()]) if simultaneous else level
-    )
-    findings = [
-        IntervalRows(
-            name,
-            each.estimates.at(each_level),
-            each.method,
-            runs.is_state(name),
-            extras=each.extras,
+    if pooled and (method not in ("auto", "t") or estimator is not estimate):
+        raise invalid(
+            f"{_POOLED} takes its error from the replications as they are. Leave out the other "
+            "method, controls, pairs or weights.",
+            _POOLED,
         )
-        for name, each in found.items()
-    ]
+    estimator = partial(estimate, pooled=True) if pooled else estimator
+    groups = list(parts(runs)) if runs.table.by else [({}, runs)]
+    found = [{name: estimator(part, name, method) for name in runs.selected} for _, part in groups]
+    everything = [each.estimates for group in found for each in group.values()]
+    each_level = joint_level(level, everything) if simultaneous else level
+
+    def rows(group: dict[Name, Estimation]) -> list[IntervalRows]:
+        findings = []
+        for name, each in group.items():
+            intervals = each.estimates.at(each_level)
+            if pooled is None and not each.extras and runs.layout.summary is None:
+                _doubt_weights(name, each, intervals)
+            findings.append(
+                IntervalRows(name, intervals, each.method, runs.is_state(name), extras=each.extras)
+            )
+        return findings
+
+    findings = (
+        labelled([labels for labels, _ in groups], [*map(rows, found)])
+        if runs.table.by
+        else rows(found[0])
+    )
     is_batched = method == "batch" or runs.layout.summary == "batches"
     remedies = _BATCH_REMEDIES if is_batched else REMEDIES
     return interval_table(runs, findings, level, remedies | dict(own_remedies or {}))
 
 
-def _by_method(runs: AnyRuns, trace: AnyTrace, method: str) -> tuple[Estimates, Array | str]:
+def _by_method(
+    runs: AnyRuns, trace: AnyTrace, method: str, pooled: bool
+) -> tuple[Estimates, Array | str]:
     groups, terminating = runs.scenario_offsets, runs.terminating
     if method in long_run_variance.ESTIMATORS:
         estimator = long_run_variance.ESTIMATORS[method]
@@ -87,6 +144,8 @@ def _by_method(runs: AnyRuns, trace: AnyTrace, method: str) -> tuple[Estimates, 
     if method == "batch":
         return mean.batched(trace, groups, terminating=terminating), "batch"
     if method == "t":
-        return mean.across_runs(trace, groups, terminating=terminating), "t"
-    estimates, is_within = mean.automatic(trace, groups, terminating=terminating)
-    return estimates, method_names(is_within)
+        return mean.across_runs(
+            trace, groups, terminating=terminating, pooled=pooled, textbook=True
+        ), "t"
+    estimates, is_within = mean.automatic(trace, groups, terminating=terminating, pooled=pooled)
+    return estimates, method_names(estimates, is_within)

@@ -13,11 +13,11 @@ from .._stats.comparisons import Comparisons
 from .._stats.intervals import Status
 from .._stats.ragged import Array
 from . import tables
+from .groups import parts
 from .scenario_means import (
     ScenarioMeans,
     check_several_scenarios,
     of_one_response,
-    only_response,
     scenario_means,
 )
 from .tables import REMEDIES, IntervalRows, interval_columns, joint_level
@@ -34,26 +34,61 @@ DIFFERENCE_REMEDIES = REMEDIES | {
 
 
 def compare(runs: AnyRuns, *, against: Any, simultaneous: bool, level: float) -> Any:
-    name = only_response(runs, "compare")
+    """Return the table of differences, for each response and group."""
     check_several_scenarios(runs, "compare")
     keys = _keys(runs)
     baseline = None if against is None else _baseline(runs, keys, against)
-    means = scenario_means(runs, name)
-    found = comparisons.compare(
-        means.alternatives(), baseline, crn=bool(runs.layout.crn), simultaneous=simultaneous
+    groups, crn = list(parts(runs)), bool(runs.layout.crn)
+    cases = [(group, scenario_means(part, n)) for n in runs.selected for group, part in groups]
+    found = [
+        comparisons.compare(means.alternatives(), baseline, crn=crn, simultaneous=simultaneous)
+        for _, means in cases
+    ]
+    each_level = joint_level(level, [each.estimates for each in found]) if simultaneous else level
+    rows = [
+        _rows(*case, each, keys, each_level, level) for case, each in zip(cases, found, strict=True)
+    ]
+    labels, values = (
+        {name: pd.concat([pd.Series(row[name]) for row in part]) for name in part[0]}
+        for part in zip(*rows, strict=True)
     )
-    intervals = found.estimates.at(joint_level(level, [found.estimates]) if simultaneous else level)
+    status = values["status"].to_numpy()
+
+    def describe(row: int) -> str:
+        others = [n for n in labels if n not in ("first", "second") and labels[n].nunique() > 1]
+        pair = f"{labels['first'].iloc[row]} − {labels['second'].iloc[row]}"
+        return pair + "".join(f", {name}={labels[name].iloc[row]}" for name in others)
+
+    tables.report_rows(
+        runs.notes, status, describe, "differences", tables.suited(runs, DIFFERENCE_REMEDIES)
+    )
+    columns = {name: each.to_numpy() for name, each in values.items()}
+    columns["status"] = tables.status_names(status)
+    table = runs.table.as_table(tables.tidy(runs, None, labels, columns))
+    return of_one_response(table) if len(runs.selected) == 1 else table
+
+
+def _rows(
+    group: dict[Any, pd.Series],
+    means: ScenarioMeans,
+    found: Comparisons,
+    keys: pd.Series,
+    each_level: float,
+    level: float,
+) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """Return the labels and the values of one response's differences in one group."""
+    name, runs = means.response, means.runs
+    intervals = found.estimates.at(each_level)
 
     def describe(row: int) -> str:
         return f"{keys.iloc[found.first[row]]} − {keys.iloc[found.second[row]]}"
 
     _doubt_pairing(means, found, describe)
-    tables.report_rows(runs.notes, intervals.status, describe, "differences", DIFFERENCE_REMEDIES)
     labels = {
         "first": keys.take(found.first),
         "second": keys.take(found.second),
         "response": tables.response_names((name,), len(found.first)),
-    }
+    } | {by: label.take(np.zeros_like(found.first)) for by, label in group.items()}
     extras = {
         "significant": (intervals.lower > 0) | (intervals.upper < 0),
         "correlation": found.correlation,
@@ -63,8 +98,7 @@ def compare(runs: AnyRuns, *, against: Any, simultaneous: bool, level: float) ->
     finding = IntervalRows(
         name, intervals, methods(found.is_paired), runs.is_state(name), extras=extras
     )
-    values = interval_columns(finding, level) | {"status": tables.status_names(intervals.status)}
-    return of_one_response(runs.table.as_table(tables.tidy(runs, None, labels, values)))
+    return labels, interval_columns(finding, level)
 
 
 def methods(is_paired: Array) -> Array:

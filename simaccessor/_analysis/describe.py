@@ -48,6 +48,7 @@ def describe(table: LogAdapter, notes: Notes) -> pd.Series:
         "end": layout.end,
         "crn": layout.crn,
         "terminating": True if runs.terminating else layout.terminating,
+        **({} if layout.cycle is None else {"period": layout.cycle}),
         "ignored": runs.columns.ignored,
         "scenarios": len(runs.scenarios),
         "runs": int(has_records.sum()),
@@ -59,7 +60,7 @@ def describe(table: LogAdapter, notes: Notes) -> pd.Series:
             if (count := int(runs.source.collect(partial(_blanks, name=name)).sum()))
         },
     }
-    roles = [role for role in ROLES if facts[role] is not None and facts[role] != []]
+    roles = [role for role in ROLES if facts.get(role) not in (None, [])]
     facts["sources"] = {role: layout.source_of(role) for role in roles}
     return Description(facts, dtype=object)
 

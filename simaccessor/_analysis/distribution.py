@@ -20,7 +20,8 @@ from .._stats.ragged import Array
 from .._stats.trace import AnyTrace, Trace
 from . import conditions
 from .conditions import Condition
-from .tables import REMEDIES, IntervalRows, interval_table, method_names
+from .groups import each_group
+from .tables import REMEDIES, IntervalRows, doubt_runs, interval_table, method_names
 
 _QUANTILE_REMEDIES = REMEDIES | {
     Status.INSUFFICIENT: "too few values lie beyond this quantile; run longer or add replications"
@@ -30,33 +31,42 @@ _PROBABILITY_REMEDIES = REMEDIES | {
 }
 
 
-def quantile_ci(runs: AnyRuns, q: Any, *, level: float) -> Any:
+def quantile_ci(runs: AnyRuns, q: Any, *, pooled: bool, level: float) -> Any:
     probabilities = list(q) if np.ndim(q) == 1 and len(q) else [q]
     for probability in probabilities:
         check_probability("q", probability, 0.9)
+    rows = partial(_quantile_rows, probabilities=probabilities, pooled=pooled, level=level)
+    return interval_table(runs, each_group(runs, rows), level, _QUANTILE_REMEDIES)
+
+
+def _quantile_rows(
+    runs: AnyRuns, probabilities: list[float], pooled: bool, level: float
+) -> list[IntervalRows]:
     findings = []
     for name in runs.selected:
         _check_not_batched(runs, "quantile")
         read = checks.resolve_rows(runs, [name])
         trace, groups = read.trace(name), read.scenario_offsets
-        sample, is_plain = quantiles.distribution(trace, groups), _one_value_per_run(trace, groups)
+        doubt_runs(read, name)
+        sample = quantiles.distribution(trace, groups, pooled=pooled)
+        is_plain = _one_value_per_run(trace, groups)
         drifting = _drifts(read, trace)
         for probability in sorted(set(map(float, probabilities))):
             intervals = quantiles.order_statistic_intervals(trace, groups, probability, level)
             methods = np.full(len(is_plain), "order", dtype=object)
             if not is_plain.all():
                 inverted, is_within = quantiles.intervals_from_runs(
-                    trace, groups, sample, probability, level
+                    trace, groups, sample, probability, level, pooled=pooled
                 )
                 intervals = inverted.where(~is_plain, intervals)
-                methods = np.where(is_plain, methods, method_names(is_within))
+                methods = np.where(is_plain, methods, _methods(is_within))
             axis = {"quantile": np.full(len(is_plain), probability)}
             findings.append(
                 IntervalRows(
                     name, _flagged(intervals, drifting), methods, runs.is_state(name), axis=axis
                 )
             )
-    return interval_table(runs, findings, level, _QUANTILE_REMEDIES)
+    return findings
 
 
 def variance_ci(runs: AnyRuns, *, level: float) -> Any:
@@ -65,9 +75,10 @@ def variance_ci(runs: AnyRuns, *, level: float) -> Any:
     for name in runs.selected:
         read = checks.resolve_rows(runs, [name])
         trace = read.trace(name)
+        doubt_runs(read, name)
         intervals, is_within = variances.estimate(trace, read.scenario_offsets, level)
         intervals = _flagged(intervals, _drifts(read, trace))
-        findings.append(IntervalRows(name, intervals, method_names(is_within), runs.is_state(name)))
+        findings.append(IntervalRows(name, intervals, _methods(is_within), runs.is_state(name)))
     return interval_table(runs, findings, level, unit="({})^2")
 
 
@@ -77,9 +88,17 @@ def probability_ci(
     event: Condition,
     *,
     variables: Mapping[str, Any],
+    pooled: bool,
     level: float,
 ) -> Any:
     runs = _read_for(table, notes, event)
+    rows = partial(_probability_rows, event=event, variables=variables, pooled=pooled, level=level)
+    return interval_table(runs, each_group(runs, rows), level, _PROBABILITY_REMEDIES, None)
+
+
+def _probability_rows(
+    runs: AnyRuns, event: Condition, variables: Mapping[str, Any], pooled: bool, level: float
+) -> list[IntervalRows]:
     _check_not_batched(runs, "probability")
     numeric = [name for name in runs.selected if dtypes.is_numeric(runs.table.cells(name))]
     variables = conditions.variables_read(event, variables)
@@ -88,13 +107,15 @@ def probability_ci(
         runs = checks.resolve_rows(runs, numeric, indicator(runs.in_memory()))
     trace, groups = runs.source.map_to_trace(indicator), runs.scenario_offsets
     is_state = all(map(runs.is_state, runs.selected))
+    label = event if isinstance(event, str) else getattr(event, "__name__", "event")
+    doubt_runs(runs, label, trace)
 
     is_plain = _one_value_per_run(trace, groups)
     hits = ragged.sums(np.nan_to_num(trace.last()), groups)
     intervals = proportions.of_independent_trials(hits, ragged.sums(trace.counts, groups), level)
     methods = np.full(len(is_plain), "binomial", dtype=object)
     if not is_plain.all():
-        share, is_within = mean.automatic(trace, groups, terminating=True)
+        share, is_within = mean.automatic(trace, groups, terminating=True, pooled=pooled)
         outputs = [runs.trace(name) for name in numeric] or [trace]
         trials = np.min(
             [variances.effective_observations(each, groups) for each in outputs], axis=0
@@ -103,15 +124,8 @@ def probability_ci(
         intervals = _flagged(proportions.of_runs(share, trials, level), drifting).where(
             ~is_plain, intervals
         )
-        methods = np.where(is_plain, methods, method_names(is_within))
-    label = event if isinstance(event, str) else getattr(event, "__name__", "event")
-    return interval_table(
-        runs,
-        [IntervalRows(label, intervals, methods, is_state)],
-        level,
-        _PROBABILITY_REMEDIES,
-        None,
-    )
+        methods = np.where(is_plain, methods, method_names(share, is_within))
+    return [IntervalRows(label, intervals, methods, is_state)]
 
 
 def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> AnyRuns:
@@ -132,6 +146,10 @@ def _indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Tr
         flags, known = conditions.settled_beside_blanks(runs, event, variables, flags, known)
     label: Name = runs.selected[0]
     return runs.trace_of(label, flags.astype(float), known, is_state=not tallies)[0]
+
+
+def _methods(is_within_one_run: Array) -> Array:
+    return np.where(is_within_one_run, "cosine", "t").astype(object)
 
 
 def _check_not_batched(runs: AnyRuns, quantity: str) -> None:

@@ -1,5 +1,6 @@
 """The replications or run length that a precision takes, and a fair share for each scenario."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._data.clock import CalendarClock
 from .._data.runs import AnyRuns
 from .._errors import advice, option
 from .._stats import ragged, sample_size
-from .._stats.intervals import Status
+from .._stats.intervals import Status, t_quantile
 from .._stats.ragged import Array
 from . import tables
 from .scenario_means import ScenarioMeans, as_counts, only_response, scenario_means
@@ -65,8 +66,22 @@ def _plan(
     length, unit = _run_lengths(means) if is_lone.any() else (found.n, "")
     made = np.where(is_lone, length, means.replications)
     longer = made * ragged.divide(found.half_width, target) ** 2
+    if is_lone.any() and (trace := means.runs.trace(means.response)).is_periodic:
+        each = ragged.divide(
+            made, ragged.sums(trace.by_period().counts, means.runs.scenario_offsets)
+        )
+        longer = sample_size.whole(ragged.divide(longer, each)) * each
     longer = longer if unit in ("time", "seconds") else sample_size.whole(longer)
-    needed = np.where(is_lone, longer, sample_size.for_half_width(means.sd, target, level))
+    more = sample_size.for_half_width(means.sd, target, level)
+    if means.estimates.skewness.any():
+        # The stretch for skew fades as the root of the number of replications.
+        skewness = means.estimates.skewness * np.sqrt(np.minimum(ragged.divide(made, more), 1))
+        later = replace(means.estimates, skewness=np.nan_to_num(skewness))
+        stretch = ragged.divide(
+            later.at(level).half_width, t_quantile(level, found.dof) * found.std_error
+        )
+        more = sample_size.for_half_width(means.sd * np.fmax(stretch, 1), target, level)
+    needed = np.where(is_lone, longer, more)
     needed = np.where(found.half_width <= target, np.minimum(needed, made), needed)
     needed = np.where(found.std_error == 0, made, needed)
     return {

@@ -1,7 +1,7 @@
 """Cycles between regeneration points, and the intervals that they give."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from .._data.layout import Name, unused_name
 from .._data.runs import AnyRuns, Runs
 from .._errors import advice, call, check_choice, listed, option
 from .._stats import ragged
-from .._stats.intervals import Status
+from .._stats.intervals import Estimates, Status
 from .._stats.ragged import Array
 from .._stats.regenerative import RATIO_ESTIMATORS, Cycles, entries, most_recurrent, ratio_of_cycles
 from .._stats.trace import RunData, State, Tally
@@ -20,11 +20,13 @@ from . import conditions, tables
 from .conditions import Condition
 from .tables import REMEDIES, IntervalRows, Remedies, interval_table
 
+_LEAST_RUNS_FOR_BIAS, _TOLERABLE_SHIFT = 5, 0.5
 _WHEN, _CUT_FIRST = option("regenerative", when=...), call("warmup")
 _REMEDIES: Remedies = {
     **REMEDIES,
     Status.SHORT: advice(
-        "too few independent cycles carry the variance; run longer, narrow a {} that is a range, "
+        "too few independent cycles carry the variance, or the runs end within long ones; run "
+        "longer, narrow a {} that is a range, "
         "or use {}.sim.ci()",
         _WHEN,
         _CUT_FIRST,
@@ -98,6 +100,11 @@ def regenerative(
             runs.scenario_offsets,
             jackknife=estimator == "jackknife",
             drifting=_stops_regenerating(runs, returns),
+        )
+        tables.doubt_runs(runs, name)
+        is_biased = _lacks_long_cycles(runs, returns, name, estimates)
+        estimates = replace(
+            estimates, status=np.maximum(estimates.status, is_biased * Status.SHORT)
         )
         findings.append(IntervalRows(name, estimates.at(level), estimator, runs.is_state(name)))
     return interval_table(runs, findings, level, _REMEDIES)
@@ -190,6 +197,37 @@ def _usable_cycles(returns: _Returns, name: Name) -> Cycles:
     if not usable.all():
         lengths, (totals, offsets) = lengths[usable], ragged.select(totals, offsets, usable)
     return Cycles(totals, lengths, offsets)
+
+
+def _lacks_long_cycles(
+    runs: AnyRuns, returns: RunData[_Returns], name: Name, estimates: Estimates
+) -> Array:
+    """Return whether leaving out each run's unfinished cycle, often a long one, biases the ratio.
+
+    The part that was seen of those cycles accounts for about half of the bias.
+    """
+    groups = runs.scenario_offsets
+    if np.diff(groups).max() < _LEAST_RUNS_FOR_BIAS:
+        return np.zeros(len(groups) - 1, dtype=bool)
+    totals, lengths = (ragged.sums(x, groups) for x in returns.collect(partial(_tails, name=name)))
+    shift = ragged.divide(
+        totals - estimates.estimate * lengths, ragged.sums(runs.trace(name).extents, groups)
+    )
+    return (np.diff(groups) >= _LEAST_RUNS_FOR_BIAS) & (
+        np.abs(shift) > _TOLERABLE_SHIFT * estimates.std_error
+    )
+
+
+def _tails(returns: _Returns, name: Name) -> list[Array]:
+    runs, has_returned = returns.runs, np.diff(returns.offsets) > 0
+    trace, rows = runs.located_trace(name)
+    last = runs.offsets[:-1].copy()
+    last[has_returned] = returns.rows[returns.offsets[1:][has_returned] - 1]
+    if isinstance(trace, State):
+        skipped = np.nan_to_num(np.maximum(runs.time[last] - trace.begins, 0))
+    else:
+        skipped = (last if rows is None else np.searchsorted(rows, last)) - trace.starts
+    return list(trace.after(skipped).totals())
 
 
 def _stops_regenerating(runs: AnyRuns, returns: RunData[_Returns]) -> Array:

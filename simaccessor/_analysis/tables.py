@@ -11,9 +11,10 @@ from .._data.adapter import Tidy
 from .._data.layout import Layout, Name, unused_name
 from .._data.runs import AnyRuns
 from .._errors import Advice, Note, Notes, advice, call, counted
-from .._stats import ragged
+from .._stats import mean, ragged
 from .._stats.intervals import Estimates, Intervals, Status
 from .._stats.ragged import Array
+from .._stats.trace import AnyTrace
 
 Columns = Mapping[Any, Any]
 Remedies = Mapping[Status, str | Advice]
@@ -21,6 +22,7 @@ Naming = Callable[[int], str]
 """How a message refers to a row of a table."""
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
+SKEW_CORRECTED = "skew-corrected"
 TERMINATING = call("layout", terminating=True)
 _NO_VARIATION = "no variation, so the interval has no width; it does not rule out a rare event"
 _ONE_SEED = "no variation; across replications, check that each has its own seed"
@@ -129,6 +131,8 @@ def summary_log(
         outputs=tuple(name for name in rows.frame.columns if name not in rows.labels),
         columns=None,
         extent=None,
+        period=None,
+        found_period=None,
         lost_states=None,
         summary=summary,
     )
@@ -155,13 +159,17 @@ def report_statuses(
     )
 
 
+def suited(runs: AnyRuns, remedies: Remedies) -> dict[Status, str | Advice]:
+    """Return the remedies without the advice to cut a log that has been cut."""
+    is_done = runs.layout.is_cut and remedies.get(Status.DRIFTING) == REMEDIES[Status.DRIFTING]
+    return {**remedies, **({Status.DRIFTING: STILL_DRIFTING} if is_done else {})}
+
+
 def _fitting(
     runs: AnyRuns, remedies: Remedies, status: Array, responses: pd.Series, example_runs: Array
 ) -> Remedies:
     """Return the remedies that suit this log: no second cut, and seeds only if runs are copies."""
-    fitting = dict(remedies)
-    if runs.layout.is_cut and remedies.get(Status.DRIFTING) == REMEDIES[Status.DRIFTING]:
-        fitting[Status.DRIFTING] = STILL_DRIFTING
+    fitting = suited(runs, remedies)
     is_constant = status == Status.CONSTANT
     if remedies.get(Status.CONSTANT) == _NO_VARIATION and is_constant.any():
         scenarios = ragged.segment_ids(runs.scenario_offsets)[example_runs[: len(status)]]
@@ -232,8 +240,35 @@ class IntervalRows:
     """Columns to follow the usual ones."""
 
 
-def method_names(is_within_one_run: Array) -> Array:
-    return np.where(is_within_one_run, "cosine", "t").astype(object)
+def method_names(estimates: Estimates, is_within_one_run: Array | bool) -> Array:
+    across = np.where(estimates.skewness != 0, SKEW_CORRECTED, "t")
+    return np.where(is_within_one_run, "cosine", across).astype(object)
+
+
+def doubt_runs(runs: AnyRuns, name: Name, trace: AnyTrace | None = None) -> None:
+    """Warn of runs that have no value of a response, and of those that repeat another."""
+    trace, groups = runs.trace(name) if trace is None else trace, runs.scenario_offsets
+    has_value = trace.counts > 0
+    lacking = ~has_value & ragged.repeat(ragged.sums(has_value, groups) > 0, groups)
+    if lacking.any() and runs.table.masks_rows:
+        # A cube pads each scenario with empty runs after its own.
+        last = ragged.maxima(np.where(runs.lengths > 0, np.arange(runs.count), -1), groups)
+        lacking &= np.arange(runs.count) <= ragged.repeat(last, groups)
+    if lacking.any() and runs.group is None:
+        runs.notes.add(
+            f"Left out {runs.mention(np.flatnonzero(lacking))} without a value of {name!r}. If "
+            "those ended before it could be observed, the others are a biased sample; run longer.",
+            kind="runs_without_value",
+            subject=name,
+        )
+    if (repeats := mean.repeated_runs(trace, groups)).any():
+        runs.notes.add(
+            f"{name!r} repeats an earlier run in {runs.mention(np.flatnonzero(repeats))}, so the "
+            "interval is too narrow. Give each run its own seed, also in forked workers, and drop "
+            "the copies.",
+            kind="repeated_runs",
+            subject=name,
+        )
 
 
 def joint_level(level: float, estimates: Iterable[Estimates]) -> float:

@@ -1,5 +1,6 @@
 """The mean across replications, at each time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,20 @@ from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import LayoutError, advice, call, listed, option
 from .._roles.inference import with_running_totals
-from .._stats import ragged
-from .._stats.intervals import Estimates, Status, student
-from .._stats.moments import moments
+from .._stats import mean, ragged
+from .._stats.intervals import Estimates, Status
 from .._stats.ragged import Array
 from .._stats.trace import State, Trace
-from .tables import IntervalRows, Remedies, interval_table, joint_level
+from .tables import IntervalRows, Remedies, doubt_runs, interval_table, joint_level, method_names
 
 _GRID_STEPS = 100
+_MOST_ENDED = 0.1
 _REMEDIES: Remedies = {
+    Status.SHORT: advice(
+        "many runs ended earlier, and the mean is that of the others. If their states stay as they "
+        "were, use {} with those states; else ask for earlier times",
+        call("layout", terminating=True),
+    ),
     Status.CONSTANT: "no variation at that time; past a common start, check each run's seed",
     Status.INSUFFICIENT: advice(
         "one replication has a record at that time; add more, or give {}",
@@ -36,7 +42,8 @@ def transient(runs: Runs, *, times: Any, simultaneous: bool, level: float) -> An
     runs = with_running_totals(runs).in_memory()
     slack = _rounding(runs)
     grid = _default_grid(runs, slack) if times is None else _given_grid(runs, times)
-    found = {name: _across_replications(runs, name, grid, slack) for name in runs.selected}
+    stop = np.inf if times is None else _last_edge(runs, grid)
+    found = {name: _across_replications(runs, name, grid, stop, slack) for name in runs.selected}
     if times is not None:
         _check_reached(runs, grid, {name: slots for name, (_, _, slots) in found.items()})
     each_level = joint_level(level, [e for e, _, _ in found.values()]) if simultaneous else level
@@ -45,7 +52,7 @@ def transient(runs: Runs, *, times: Any, simultaneous: bool, level: float) -> An
         IntervalRows(
             name,
             estimates.at(each_level),
-            "t",
+            method_names(estimates, False),
             runs.is_state(name),
             scenarios,
             {axis: runs.clock.moments(grid[slots])},
@@ -101,20 +108,43 @@ def _given_grid(runs: AnyRuns, times: Any) -> Array:
     return np.unique([runs.clock.moment("times", time, origin)[0] for time in times])
 
 
+def _last_edge(runs: Runs, grid: Array) -> float:
+    """Return where the window of the last time ends: after one more step of the times, or clock."""
+    if len(grid) > 1:
+        return float(2 * grid[-1] - grid[-2])
+    return float(
+        grid[0] + (runs.step or (np.nanmax(runs.ends) - np.nanmin(runs.begins)) / _GRID_STEPS)
+    )
+
+
 def _across_replications(
-    runs: Runs, name: Name, grid: Array, slack: float
+    runs: Runs, name: Name, grid: Array, stop: float, slack: float
 ) -> tuple[Estimates, Array, Array]:
     """The estimates, and the scenario and the place in the grid of each."""
     trace, rows = runs.located_trace(name)
+    doubt_runs(runs, name)
+    ends = runs.ends
     if isinstance(trace, State):
+        if runs.terminating and runs.layout.end is None:
+            # A run that has come to its natural end stays as it was.
+            ends = np.full(runs.count, np.nanmax(ends))
+            trace = replace(trace, ends=ends)
         values, run, slots = _held(trace, grid, slack)
     else:
         times = runs.time if rows is None else runs.time[rows]
-        values, run, slots = _binned(trace, times, grid - slack)
+        values, run, slots = _binned(trace, times, np.append(grid, stop) - slack)
     cells = ragged.segment_ids(runs.scenario_offsets)[run] * len(grid) + slots
     order = np.argsort(cells, kind="stable")
     cells, counts = np.unique(cells[order], return_counts=True)
-    return student(moments(values[order], ragged.offsets_of(counts))), *np.divmod(cells, len(grid))
+    estimates = mean.of_values(values[order], ragged.offsets_of(counts))
+    scenarios, slots = np.divmod(cells, len(grid))
+    groups, ends = runs.scenario_offsets, np.where(trace.counts > 0, ends, np.inf)
+    starts, stops = groups[scenarios], groups[scenarios + 1]
+    ends = ends[np.lexsort((ends, ragged.segment_ids(groups)))]
+    ended = ragged.search(ends, starts, stops, grid[slots] - slack, "left") - starts
+    is_selected = (ended > _MOST_ENDED * (ended + counts)) & (estimates.status == Status.OK)
+    status = np.where(is_selected, Status.SHORT, estimates.status)
+    return replace(estimates, status=status), scenarios, slots
 
 
 def _held(trace: State, grid: Array, slack: float) -> tuple[Array, Array, Array]:
@@ -130,7 +160,7 @@ def _held(trace: State, grid: Array, slack: float) -> tuple[Array, Array, Array]
 def _binned(trace: Trace, times: Array, grid: Array) -> tuple[Array, Array, Array]:
     """Each run's mean from each time up to the next."""
     slots = np.searchsorted(grid, times, "right") - 1
-    within = slots >= 0
+    within = (slots >= 0) & (slots < len(grid) - 1)
     run, slots = ragged.segment_ids(trace.offsets)[within], slots[within]
     firsts = np.flatnonzero(np.diff(run * len(grid) + slots, prepend=-1))
     means = ragged.means(trace.values[within], np.append(firsts, len(slots)))

@@ -15,7 +15,8 @@ from .._stats import ragged
 from .._stats import warmup_rules as rules
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from . import tables
+from .._stats.trace import Periods
+from . import periods, tables
 
 _SCOPES = ("scenario", "run", "experiment")
 _AT = option("warmup", at=...)
@@ -27,6 +28,9 @@ _REMEDIES: dict[Status, str | Advice] = {
     ),
 }
 _NO_CUT = -np.inf
+_LEAST_RUNS_TO_AGREE = 3
+_LONG_CUT, _LATER_CUT = 0.34, 0.02
+"""Shares of the runs."""
 
 
 @dataclass(frozen=True)
@@ -60,13 +64,32 @@ class _Cuts:
     """How much later than its group's each run's clock is set."""
     spared: Array | bool = False
     """The groups that are left whole."""
+    periods: Periods | None = None
+    """Where there are any, each run's cut moves on to the start of one."""
 
     @property
     def applied(self) -> Array:
-        return np.where(self.spared, _NO_CUT, _latest(self.times, self.status))
+        # Runs that agree on a slow rise have a transient, though each has few independent values.
+        is_slow = (self.status == Status.SHORT) & (np.diff(self.groups) >= _LEAST_RUNS_TO_AGREE)
+        status = np.where(is_slow, Status.OK, self.status)
+        return np.where(self.spared, _NO_CUT, _latest(self.times, status))
 
     def per_run(self, times: Array) -> Array:
-        return ragged.repeat(times, self.groups) + self.delays
+        times = ragged.repeat(times, self.groups) + self.delays
+        return times if self.periods is None else self.periods.following(times)
+
+    def aligned(self, times: Array) -> Array:
+        """Return each group's cut as it is made."""
+        if self.periods is None:
+            return times
+        return ragged.minima(self.per_run(times) - self.delays, self.groups)
+
+    @property
+    def lengths(self) -> Array:
+        """Each group's period, or NaN."""
+        assert self.periods is not None
+        known = np.where(self.periods.counts > 0, self.periods.lengths, np.nan)
+        return ragged.maxima(known, self.groups)
 
 
 def is_unsettled(status: Array) -> Array:
@@ -97,9 +120,11 @@ def cut_times(runs: AnyRuns, options: Options) -> tuple[Array, Layout]:
             each_run,
             kind="emptied_runs",
         )
-    return times, replace(
-        tables.recorded_layout(runs), is_cut=bool((times > runs.begins).any()) or runs.layout.is_cut
-    )
+    is_cut = bool((times > runs.begins).any()) or runs.layout.is_cut
+    layout = replace(tables.recorded_layout(runs), is_cut=is_cut)
+    if cuts.periods is not None and layout.cycle is None and np.ptp(cuts.lengths) == 0:
+        layout = replace(layout, found_period=runs.clock.spans(cuts.lengths[:1]).tolist()[0])
+    return times, layout
 
 
 def warmup_table(runs: AnyRuns, options: Options) -> Any:
@@ -108,7 +133,7 @@ def warmup_table(runs: AnyRuns, options: Options) -> Any:
     beginnings = ragged.minima(runs.begins, cuts.groups)
 
     def shown(times: list[Array]) -> Any:
-        known = [np.where(np.isinf(each), beginnings, each) for each in times]
+        known = [np.where(np.isinf(each), beginnings, each) for each in map(cuts.aligned, times)]
         return runs.clock.moments(tables.interleaved(known))
 
     values = {
@@ -118,6 +143,8 @@ def warmup_table(runs: AnyRuns, options: Options) -> Any:
         "method": np.full(count * responses, cuts.method, dtype=object),
         "status": tables.status_names(tables.interleaved(list(cuts.status))),
     }
+    if cuts.periods is not None:
+        values["period"] = runs.clock.spans(np.repeat(cuts.lengths, responses))
     axes = {"response": tables.response_names(runs.selected, count)}
     members = np.repeat(np.arange(count), responses)
     scenarios, of_runs = (members if options.per == name else None for name in ("scenario", "run"))
@@ -132,7 +159,8 @@ def _choose(runs: AnyRuns, options: Options) -> _Cuts:
         "experiment": np.array([0, runs.count]),
     }[per]
     if at is not None:
-        return _fixed(runs, groups, _given_times(runs, at), "fixed")
+        fixed = _fixed(runs, groups, _given_times(runs, at), "fixed")
+        return replace(fixed, periods=_declared_periods(runs))
     if runs.terminating:
         runs.notes.add(
             "Nothing was cut: the runs are terminating, or have one row each, so they have no "
@@ -154,6 +182,7 @@ def _choose(runs: AnyRuns, options: Options) -> _Cuts:
             option("warmup", method="auto"),
         )
     tables.report_statuses(runs, status, responses, first_runs, "warm-up cuts", remedies)
+    _doubt_lengths(runs, cuts)
     cuts = _merged(runs, cuts, groups) if per == "experiment" else cuts
     return replace(cuts, spared=is_unsettled(cuts.status)) if options.unsettled == "keep" else cuts
 
@@ -192,24 +221,77 @@ def _fixed(runs: AnyRuns, groups: Array, times: Array, method: str) -> _Cuts:
     )
 
 
+def _declared_periods(runs: AnyRuns) -> Periods | None:
+    if runs.layout.cycle is None or runs.terminating or runs.layout.summary:
+        return None
+    length = runs.clock.positive_span("period", runs.layout.cycle)
+    return periods.whole(runs, np.full(runs.count, length))
+
+
 def _found(runs: AnyRuns, groups: Array, method: str) -> _Cuts:
-    delays = _delays(runs, groups)
-    found = [_cut_of(runs, name, groups, delays, rules.RULES[method]) for name in runs.selected]
-    times, status = (np.array(part) for part in zip(*found, strict=True))
-    return _Cuts(groups, times, status, method, delays)
+    delays, rule, whole = runs.delays(groups), rules.RULES[method], _declared_periods(runs)
+    shape = len(runs.selected), len(groups) - 1
+    times, status = np.full(shape, _NO_CUT), np.full(shape, Status.INSUFFICIENT)
+    if whole is None:
+        found = [_cut_of(runs, name, groups, delays, rule) for name in runs.selected]
+        times, status, suspects = (np.array(part) for part in zip(*found, strict=True))
+        if suspects.any() and runs.layout.period is None and runs.layout.summary is None:
+            lengths = periods.find(runs, groups, dict(zip(runs.selected, suspects, strict=True)))
+            if not np.isnan(lengths).all():
+                whole = periods.whole(runs, ragged.repeat(lengths, groups))
+    cuts = _Cuts(groups, times, status, method, delays, periods=whole)
+    if whole is not None:
+        starts = ragged.minima(np.where(whole.counts > 0, whole.origins - delays, np.nan), groups)
+        for row, name in enumerate(runs.selected):
+            dropped, verdicts = periods.cuts(runs, name, groups, whole, rule)
+            times[row] = np.where(np.isnan(starts), times[row], starts + dropped * cuts.lengths)
+            status[row] = np.where(np.isnan(starts), status[row], verdicts)
+    return cuts
+
+
+def _doubt_lengths(runs: AnyRuns, cuts: _Cuts) -> None:
+    """Warn of a response that needs more than the cut, and of a cut that takes much of the data."""
+    begins, ends = (
+        ragged.medians(each - cuts.delays, cuts.groups) for each in (runs.begins, runs.ends)
+    )
+    applied = np.fmax(cuts.aligned(cuts.applied), begins)
+    shares = ragged.divide(applied - begins, ends - begins)
+    for name, times in zip(runs.selected, cuts.times, strict=True):
+        if (ragged.divide(times - applied, ends - begins) > _LATER_CUT).any():
+            own = call("warmup", responses=name).spelt(f"sim.warmup({name!r})")
+            runs.notes.add(
+                f"{name!r} has no steady state, so it did not set the cut for the others. {own} "
+                "gives it the later cut that it asks for.",
+                own,
+                kind="cut_overruled",
+                subject=name,
+            )
+    is_long = (shares > _LONG_CUT) & ~is_unsettled(cuts.status)
+    if is_long.any():
+        group = int(np.argmax(np.where(is_long, shares, 0)))
+        name = runs.selected[int(cuts.times[:, group].argmax())]
+        others = call("warmup", responses=...)
+        way_out = f", or let other responses decide with {others}" if len(runs.selected) > 1 else ""
+        runs.notes.add(
+            f"The warm-up took as much as {shares[group]:.0%} of the runs, for {name!r}"
+            f"{runs.where(cuts.groups[group], ' at ', replication=False)}. Runs so short beside "
+            f"their warm-up may not have settled: run longer{way_out}.",
+            *[others] * bool(way_out),
+            kind="long_warmup",
+        )
 
 
 def _cut_of(
     runs: AnyRuns, name: Name, groups: Array, delays: Array, rule: rules.Rule
-) -> tuple[Array, Array]:
-    """One response's cut in each group, moved to the time of a record, and its status."""
+) -> tuple[Array, Array, Array]:
+    """Return a response's cut in each group as a time, its status, and any sign of a cycle."""
     trace = runs.trace(name)
-    lengths, status = rules.find(trace, groups, rule)
+    lengths, status, is_suspect = rules.find(trace, groups, rule)
     first_time = partial(_first_remaining, name=name)
     times = runs.source.collect(first_time, ragged.repeat(lengths, groups)) - delays
     # A state's first remaining record precedes the cut; no run changes after the latest of those.
     times = (ragged.maxima if trace.is_timed else ragged.medians)(times, groups)
-    return np.where(lengths > 0, times, _NO_CUT), status
+    return np.where(lengths > 0, times, _NO_CUT), status, is_suspect
 
 
 def _first_remaining(runs: Runs, skipped: Array, name: Name) -> Array:
@@ -220,21 +302,19 @@ def _first_remaining(runs: Runs, skipped: Array, name: Name) -> Array:
     return ragged.pick(runs.time, np.nan_to_num(first_rows).astype(np.int64), remains)
 
 
-def _delays(runs: AnyRuns, groups: Array) -> Array:
-    """Where runs follow one another on the clock, a common cut counts from each one's beginning."""
-    delays = np.nan_to_num(runs.begins - ragged.repeat(ragged.minima(runs.begins, groups), groups))
-    staggered = ragged.maxima(delays, groups) > ragged.medians(runs.ends - runs.begins, groups) / 4
-    return np.where(ragged.repeat(staggered, groups), delays, 0)
-
-
 def _merged(runs: AnyRuns, cuts: _Cuts, everything: Array) -> _Cuts:
     """One cut for all scenarios: the latest, since an average would hide the slowest."""
-    delays = _delays(runs, everything)
+    delays = runs.delays(everything)
     times = cuts.times - ragged.minima(delays - cuts.delays, cuts.groups)
     notes = np.where(cuts.status >= Status.CONSTANT, Status.OK, cuts.status).max(axis=1)
     status = np.where(notes > Status.OK, notes, cuts.status.min(axis=1))
     return _Cuts(
-        everything, _latest(times.T, cuts.status.T)[:, None], status[:, None], cuts.method, delays
+        everything,
+        _latest(times.T, cuts.status.T)[:, None],
+        status[:, None],
+        cuts.method,
+        delays,
+        periods=cuts.periods,
     )
 
 

@@ -121,6 +121,7 @@ def _add_roles(command: argparse.ArgumentParser) -> None:
             help=f"the column that {meaning}",
         )
     add("--end", metavar="TIME|NAME", type=number_or_text, help="when the runs ended")
+    add("--period", metavar="TIME", type=number_or_text, help="the system repeats after so long")
     either = argparse.BooleanOptionalAction
     add("--crn", action=either, help="replications share random numbers across scenarios")
     add("--terminating", action=either, help="runs have a natural start and end, so no warm-up")

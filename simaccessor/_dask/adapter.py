@@ -117,6 +117,7 @@ class LazyAdapter(SampleAdapter):
             runs = self.remote_runs(notes, responses, sequential, regressors, unless_small=True)
             if runs is not None:
                 return runs
+        self._in_memory.by = self.by
         return to_runs(
             self._in_memory, notes, responses, sequential=sequential, regressors=regressors
         )
@@ -139,7 +140,7 @@ class LazyAdapter(SampleAdapter):
         unless_small: bool = False,
     ) -> LazyRuns | None:
         named = () if responses is None else as_names("responses", responses, self.names)
-        layout = self.likely_keys((*named, *(regressors or ())))
+        layout = self.likely_keys((*named, *(regressors or ()), *self.by))
         spanning = named or layout.responses or ()
         for _ in range(_MOST_SURVEYS):
             parts = self._partitions(layout, regressors or ())
@@ -171,7 +172,7 @@ class LazyAdapter(SampleAdapter):
         outputs = set() if is_whole else {name for each in surveys for name in each.outputs}
         rows = gathering.joined([each.rows for each in surveys])
         table = SampleAdapter(rows, self.like, layout, outputs)
-        table.is_sample = not is_whole
+        table.is_sample, table.by = not is_whole, self.by
         return table
 
     def _located(

@@ -11,7 +11,7 @@ from dask.sizeof import sizeof
 from .._data.clock import Clock
 from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_numbers
-from .._data.layout import Layout, Names
+from .._data.layout import Layout, Name, Names
 from .._data.runs import ColumnRoles, Runs
 from .._errors import Note, Notes
 from .._roles.inference import in_memory_adapter, review_runs
@@ -52,6 +52,7 @@ class Roles:
     """The responses whose dimensions make a cube's rows."""
     clock: Clock
     has_one_row_each: bool
+    group: dict[Name, Any] | None = None
 
     def read(self, rows: Rows, notes: Notes) -> Runs:
         layout = self.layout
@@ -65,7 +66,9 @@ class Roles:
         if ticks is not None and grouping.offsets[-1]:
             grouping = grouping.by_time(ticks)
         roles = (self.columns, self.selected, self.clock)
-        return _PartOfRuns(table, layout, grouping, *roles, notes, ticks, self.has_one_row_each)
+        return _PartOfRuns(
+            table, layout, grouping, *roles, notes, ticks, self.has_one_row_each, group=self.group
+        )
 
     def suspicions(self, rows: Rows, named: Names) -> list[Note]:
         """What only whole runs show: a key that was left out, or a state taken for a tally."""

@@ -108,6 +108,7 @@ class _RunSummaries(NamedTuple):
     lowest: Array
     highest: Array
     is_timed: Array
+    is_periodic: Array
 
 
 def _summarise(trace: Trace) -> list[Array]:
@@ -121,6 +122,7 @@ def _summarise(trace: Trace) -> list[Array]:
             trace.extremes(np.minimum),
             trace.extremes(np.maximum),
             np.full(len(trace.counts), trace.is_timed),
+            np.full(len(trace.counts), trace.is_periodic),
         )
     )
 
@@ -147,6 +149,10 @@ class LazyTrace(AnyTrace):
     @property
     def is_timed(self) -> bool:
         return bool(self._summaries.is_timed[0])
+
+    @property
+    def is_periodic(self) -> bool:
+        return bool(self._summaries.is_periodic[0])
 
     @property
     def counts(self) -> Array:
@@ -221,6 +227,10 @@ class LazyRuns(AnyRuns):
 
     def in_memory(self) -> Runs:
         raise _needs_rows()
+
+    def within(self, group: dict[Name, Any]) -> Self:
+        remote = replace(self.remote, roles=replace(self.remote.roles, group=group))
+        return replace(self, group=group, remote=remote, _traces={})
 
     def selecting(self, names: Names) -> Self:
         runs = super().selecting(names)

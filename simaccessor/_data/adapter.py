@@ -57,6 +57,8 @@ class LogAdapter(ABC):
     """Those that may be responses: columns and variables, not index levels and coordinates."""
     unnamed: Names = ()
     """What the index levels without a name are called: ``level_0`` and so on."""
+    by: Names = ()
+    """The columns by which this call groups the records within each run."""
     size: int
     is_sample = False
     """Whether the rows are a few picked from a larger log, and so say little about proportions."""

@@ -45,6 +45,10 @@ class Clock:
             raise _refusal(argument, value, "must be a positive length of time.")
         return span
 
+    def cycle_start(self, period: float) -> float:
+        """Return a tick at which a cycle of this length has phase zero."""
+        return 0.0
+
     def absolute(self, tick: float) -> float:
         """Return a tick as a number that does not depend on the log's first time."""
         return float(tick)
@@ -103,6 +107,14 @@ class CalendarClock(Clock):
             f"as {example}.",
             example,
         )
+
+    def cycle_start(self, period: float) -> float:
+        """Return the first day's midnight, or the Monday before it for a cycle of whole weeks."""
+        if isinstance(self.origin, pd.Timedelta):
+            return -self.origin / self.tick
+        is_weekly = period % (pd.Timedelta(days=7) / self.tick) == 0
+        start = self.origin.normalize() - pd.Timedelta(days=self.origin.weekday() * is_weekly)
+        return (start - self.origin) / self.tick
 
     def absolute(self, tick: float) -> float:
         return float(tick + self.origin.as_unit(self.tick.unit).asm8.astype(np.int64))

@@ -6,7 +6,9 @@ import datetime
 import difflib
 import json
 import math
+import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal
@@ -17,7 +19,7 @@ import pandas as pd
 from .._errors import LayoutError, call, given, is_number, listed
 
 ATTRIBUTE = "simaccessor"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Name = str | int
 Names = tuple[Name, ...]
@@ -25,7 +27,7 @@ Names = tuple[Name, ...]
 KEY_ROLES = ("scenario", "replication", "time")
 _OTHER_ROLES = ("responses", "factors", "states")
 _FLAGS = ("crn", "terminating")
-ROLES = (*KEY_ROLES, *_OTHER_ROLES, "end", *_FLAGS)
+ROLES = (*KEY_ROLES, *_OTHER_ROLES, "end", *_FLAGS, "period")
 """All that a user can declare."""
 _COMPATIBLE = ({"responses", "states"}, {"scenario", "factors"})
 
@@ -68,6 +70,11 @@ class Layout:
     """A scenario's rows are one run, even without a replication or a time."""
     summary: Literal["runs", "batches"] | None = None
     """Each row already sums up a run, or a batch."""
+    period: float | pd.Timedelta | None = None
+    found_period: float | pd.Timedelta | None = field(default=None, compare=False)
+    """The period that ``warmup`` found."""
+    groups: Names | None = field(default=None, compare=False)
+    """The columns in this call's ``by=``."""
     given: tuple[str, ...] | None = field(default=None, compare=False)
     """The roles that a file's format or ``run`` supplied."""
     guessed: tuple[str, ...] | None = field(default=None, compare=False)
@@ -91,6 +98,11 @@ class Layout:
     def keys(self) -> Names:
         """The columns that place a row: scenario, replication and time."""
         return (*(self.scenario or ()), *(self.replication or ()), *(self.time or ()))
+
+    @property
+    def cycle(self) -> float | pd.Timedelta | None:
+        """The period, declared or found. A declared zero says that there is none."""
+        return self.found_period if self.period is None else self.period or None
 
     def source_of(self, role: str) -> str:
         """Return ``"declared"``, ``"given"`` or ``"guessed"``."""
@@ -118,8 +130,10 @@ class Layout:
         history = {
             f.name: stored.pop(f.name) for f in fields(self) if not f.compare and f.name in stored
         }
+        # Logs without a period keep the string of version 1, so old and new ones can be joined.
+        version = FORMAT_VERSION if "period" in stored else 1
         dumps = partial(json.dumps, separators=(",", ":"))
-        return StoredLayout(dumps({"version": FORMAT_VERSION, **stored}), dumps(history))
+        return StoredLayout(dumps({"version": version, **stored}), dumps(history))
 
     @classmethod
     def from_json(cls, text: Any) -> Layout:
@@ -256,6 +270,8 @@ def _parsed(role: str, value: Any, available: Collection[Name]) -> Any:
         return bool(value)
     if role == "end":
         return _parsed_end(value, available)
+    if role == "period":
+        return _parsed_period(value)
     names = as_names(role, value, available)
     if role in ("replication", "time") and len(names) > 1:
         raise LayoutError(
@@ -283,6 +299,22 @@ def _parsed_end(value: Any, available: Collection[Name]) -> Any:
     )
 
 
+def _parsed_period(value: Any) -> float | pd.Timedelta:
+    if isinstance(value, list | tuple) and not value:
+        return 0.0
+    if is_number(value) and 0 < value < math.inf:
+        return float(value)
+    is_duration = isinstance(value, datetime.timedelta | np.timedelta64 | pd.offsets.Tick)
+    if is_duration or (isinstance(value, str) and re.search("[A-Za-z:]", value)):
+        with suppress(ValueError):
+            if (duration := pd.Timedelta(value)) > pd.Timedelta(0):
+                return duration
+    wrong = given("layout", period=value)
+    raise LayoutError(
+        f"{wrong} must be a positive length of time: a number, or a duration such as '7D'.", wrong
+    )
+
+
 def _storable(value: object) -> object:
     if isinstance(value, pd.Timestamp):
         return {"datetime": value.isoformat()}
@@ -292,7 +324,7 @@ def _storable(value: object) -> object:
 def _restored(role: str, value: Any) -> Any:
     if role in (*KEY_ROLES, *_OTHER_ROLES) or isinstance(value, list):
         return tuple(value)
-    if role == "end" and isinstance(value, dict):
+    if isinstance(value, dict):
         if "datetime" in value:
             return pd.Timestamp(value["datetime"])
         return pd.Timedelta(value["nanoseconds"])

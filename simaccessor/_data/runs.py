@@ -5,20 +5,23 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self, SupportsIndex
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 import pandas as pd
 
 from .._errors import LayoutError, Notes, call, counted, given, listed
-from .._stats import ragged
+from .._stats import periodicity, ragged
 from .._stats.ragged import Array
-from .._stats.trace import AnyTrace, LocalRunData, RunData, State, Tally, Trace
+from .._stats.trace import AnyTrace, LocalRunData, Periods, RunData, State, Tally, Trace
 from . import dtypes
 from .adapter import LogAdapter
 from .clock import Clock
 from .grouping import Grouping
 from .layout import Layout, Name, Names
+
+_LEAST_OF_A_PERIOD, _LEAST_OF_A_DAY = 0.95, 0.25
+_PROBED_RECORDS = 200
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class AnyRuns(ABC):
     """The responses that this call is about."""
     clock: Clock
     notes: Notes
+    group: dict[Name, Any] | None = field(default=None, kw_only=True)
+    """The labels that a record must have to count."""
 
     @property
     @abstractmethod
@@ -131,6 +136,32 @@ class AnyRuns(ABC):
         left_out = {n: why for n, why in self.columns.left_out.items() if n not in names}
         chosen = tuple(name for name in self.table.names if name in names)
         return replace(self, selected=chosen, columns=replace(self.columns, left_out=left_out))
+
+    def within(self, group: dict[Name, Any]) -> Self:
+        """Return the same runs, with traces of only the records that have these labels."""
+        return replace(self, group=group)
+
+    def delays(self, groups: Array) -> Array:
+        """Return how much later than its group each run begins, where runs follow one another."""
+        begins = self.begins
+        delays = np.nan_to_num(begins - ragged.repeat(ragged.minima(begins, groups), groups))
+        staggered = ragged.maxima(delays, groups) > ragged.medians(self.ends - begins, groups) / 4
+        return np.where(ragged.repeat(staggered, groups), delays, 0)
+
+    def checked_period(self, period: Any) -> float:
+        """Return a period in ticks, or raise if it does not fit the clock or the runs."""
+        length = self.clock.positive_span("period", period)
+        spans = self.ends - self.begins
+        longest = np.nanmax(spans * (1 + 1 / np.maximum(self.lengths - 1, 1)))
+        # A day's first and last customer may be far from midnight.
+        if longest < length * (_LEAST_OF_A_DAY if self.terminating else _LEAST_OF_A_PERIOD):
+            wrong, span = given("layout", period=period), self.clock.spans(np.array([longest]))
+            raise LayoutError(
+                f"{wrong} is longer than the runs, which last about {span.iloc[0]}. Give it in "
+                "the clock's unit, or run for several periods.",
+                wrong,
+            )
+        return length
 
     def is_state(self, name: Name) -> bool:
         return name in (self.layout.states or ())
@@ -250,6 +281,54 @@ class Runs(AnyRuns):
             )
         return np.where(np.isnan(declared), last, declared)
 
+    @cached_property
+    def step(self) -> float:
+        """The time between records, if they come at even steps; else zero."""
+        rows = (
+            np.arange(min(self.offsets[-1], _PROBED_RECORDS))
+            if self.records is None
+            else self.records
+        )
+        gaps = np.diff(self.time[rows[:_PROBED_RECORDS]])
+        gaps = gaps[gaps > 0]
+        is_even = len(gaps) and np.mean(np.isclose(gaps, gaps.min(), rtol=1e-6, atol=0)) > 0.8
+        return float(np.median(gaps)) if is_even else 0.0
+
+    def whole_periods(self, lengths: Array) -> Periods:
+        """Return each run's whole periods, given their length in each."""
+        times = self.time if self.records is None else self.time[self.records]
+        ends = self.ends
+        if not all(map(self.is_state, self.columns.responses)):
+            # A tally at even steps stands for the step that it starts.
+            ends = np.fmax(ends, self.time[self.last_records] + self.step)
+        offsets = self.records_before(self.offsets)
+        return periodicity.whole_periods(times, offsets, ends, lengths, are_even=self.step > 0)
+
+    @cached_property
+    def _periods(self) -> Periods | None:
+        if self.layout.cycle is None or self.terminating or self.layout.summary:
+            return None
+        length = self.clock.positive_span("period", self.layout.cycle)
+        return self.whole_periods(np.full(self.count, length))
+
+    def timed_trace(self, name: Name) -> Trace:
+        """Return a response's records with their times, also for a tally."""
+        trace, known = self._marked_trace(name)
+        if not isinstance(trace, Tally):
+            return trace
+        return replace(trace, times=self.time if known is None else self.time[known])
+
+    @cached_property
+    def _members(self) -> Array | None:
+        if self.group is None:
+            return None
+        columns = ((self.table.column(name), label) for name, label in self.group.items())
+        matches = [
+            column.isna() if pd.isna(label) else (column == label).fillna(False)
+            for column, label in columns
+        ]
+        return self.grouping.sorted(np.all([each.to_numpy(dtype=bool) for each in matches], axis=0))
+
     def locate(self, times: Array, side: ragged.Side) -> Array:
         """The row at which one time per run would be inserted."""
         return ragged.search(self.time, self.offsets[:-1], self.offsets[1:], times, side)
@@ -321,11 +400,17 @@ class Runs(AnyRuns):
         self, name: Name, values: Array, known: Array | None, *, is_state: bool
     ) -> tuple[Trace, Array | None]:
         """The records among any values by row, and which rows hold them."""
-        known, offsets = self._recorded(name, known), self.offsets
+        known, offsets, members = self._recorded(name, known), self.offsets, self._members
+        is_tally = not is_state or self.layout.summary or self.has_one_row_each
+        if is_tally and members is not None:
+            known = members if known is None else known & members
         if known is not None:
             values, offsets = ragged.select(values, offsets, known)
-        if not is_state or self.layout.summary or self.has_one_row_each:
+        if is_tally and self._periods is None:
             return Tally.of(values, offsets), known
+        times = self.time if known is None else self.time[known]
+        if is_tally:
+            return replace(Tally.of(values, offsets), times=times, periods=self._periods), known
         if self.ticks is None:
             clock, tallies = call("layout", time=...), call("layout", states=[])
             raise LayoutError(
@@ -335,9 +420,13 @@ class Runs(AnyRuns):
                 clock,
                 tallies,
             )
-        times = self.time if known is None else self.time[known]
         begins = ragged.pick(times, offsets[:-1], np.diff(offsets) > 0)
-        return State(values, offsets[:-1], offsets[1:], times, begins, self.ends), known
+        state = State(
+            values, offsets[:-1], offsets[1:], times, begins, self.ends, periods=self._periods
+        )
+        if members is None:
+            return state, known
+        return state.only(members if known is None else members[known]), known
 
 
 def _rows(marked: Array | None) -> Array | None:

@@ -126,7 +126,7 @@ def _merged_layout(sources: list[Source], parts: list[Part]) -> Layout:
         )
     agreed = {
         flag: getattr(layouts[0], flag)
-        for flag in ("crn", "terminating", "sequential", "summary")
+        for flag in ("crn", "terminating", "sequential", "summary", "period")
         if len({getattr(layout, flag) for layout in layouts}) == 1
     }
     return Layout(

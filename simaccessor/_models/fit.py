@@ -1,13 +1,14 @@
 """From a log and a formula to a Metamodel."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._data.adapter import LogAdapter
-from .._errors import Notes, check_choice
-from .._regression import observations
+from .._errors import Notes, check_choice, option
+from .._regression import f_tests, observations
 from .._regression.design import Design
 from .._regression.estimator_selection import INFERENCES, NATURAL_METHOD, Chooser
 from .._regression.fitted import Fitted
@@ -15,6 +16,10 @@ from .._regression.formula import Formula
 from .._regression.sample import Sample
 from .._stats import least_squares
 from .metamodel import Metamodel, Metamodels
+
+_FITS_ABOVE = 0.05
+_MOST_LOSS = 0.05
+"""Of R²."""
 
 
 def fit(
@@ -39,6 +44,7 @@ def fit(
     models = {}
     for name, formula in formulas.items():
         observed = observations.observe(observations.read(table, notes, formula, outputs), formula)
+        observations.doubt_statuses(observed.runs)
         models[name] = Metamodel(_fitted(observed, formula, cov, method, inference, seed), level)
     return Metamodels(models) if len(models) > 1 else next(iter(models.values()))
 
@@ -62,6 +68,9 @@ def _fitted(
 ) -> Fitted:
     design = Design(formula, observed.frame[list(dict.fromkeys(formula.inputs + formula.outputs))])
     matrix = observations.checked_matrix(observed, design)
+    if cov == "auto" and method in (None, "ols"):
+        runs, observed = len(matrix), observations.in_batches(observed, formula)
+        matrix = np.repeat(matrix, len(observed.response) // runs, axis=0)
     scale = float(least_squares.binary_scale(observed.response))
     response = observed.response / scale
     ols = least_squares.solve(matrix, response)
@@ -81,7 +90,9 @@ def _fitted(
             "standard errors. Add replications or scenarios, or drop a term.",
             kind="saturated",
         )
-    return Fitted(
+    no_weights = "one run's batches cannot support weights" if observed.are_batches else None
+    chooser = Chooser(sample, residual_sd, crn, Notes(), seed, no_weights)
+    fitted = Fitted(
         design=design,
         terms=tuple(design.matrix.design_info.column_names),
         scenarios=observed.scenarios,
@@ -89,7 +100,32 @@ def _fitted(
         ols=ols,
         ols_residual_sd=residual_sd,
         scale=scale,
-        chosen=Chooser(sample, residual_sd, crn, notes, seed).fit(cov, method, inference),
+        chosen=chooser.fit(cov, method, inference),
         crn=crn,
         seed=seed,
+        are_batches=observed.are_batches,
     )
+    if fitted.chosen.method in ("ewls", "egls") and sample.spare_scenarios:
+        if cov == "auto" and method is None:
+            # Under lack of fit, each set of weights estimates another line.
+            if _strays(fitted) or f_tests.lack_of_fit(fitted).pvalue < _FITS_ABOVE:
+                reason = "the formula does not fit well enough for weights to estimate the same"
+                chooser = replace(chooser, notes=Notes(), no_weights=reason)
+                fitted = replace(fitted, chosen=chooser.fit(cov, method, inference))
+        elif _strays(fitted):
+            fix = option("fit", method="ols")
+            notes.add(
+                f"{fitted.chosen.method.upper()} strays far from OLS, which happens when the "
+                f"formula does not fit. Check lack_of_fit(), and add a term or use {fix}.",
+                fix,
+                kind="weights_stray",
+            )
+    notes.extend(chooser.notes)
+    return fitted
+
+
+def _strays(fitted: Fitted) -> bool:
+    """Return whether the weighted fit explains clearly less than OLS does."""
+    values = fitted.sample.values
+    loss = fitted.rsquared(values, fitted.ols.residuals) - fitted.rsquared(values, fitted.residuals)
+    return loss > _MOST_LOSS

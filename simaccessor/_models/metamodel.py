@@ -13,6 +13,7 @@ import xarray as xr
 from .._errors import Notes, check_flag, check_probability, is_number, listed, reporting_notes
 from .._plot.metamodels import MetamodelPlots
 from .._regression import diagnostics, f_tests, optimum, surface, validation
+from .._regression.estimators import ON_MEANS
 from .._regression.f_tests import LackOfFit
 from .._regression.fitted import Fitted, beside, compare_estimators
 from .._regression.optimum import StationaryPoint, SteepestPath
@@ -45,7 +46,7 @@ class Metamodel:
     @property
     def method(self) -> str:
         """The estimator: ``"ols"``, ``"ewls"`` or ``"egls"``."""
-        return self._fitted.chosen.method
+        return self._fitted.chosen.method.replace(ON_MEANS, "ols")
 
     @property
     def cov(self) -> str:
@@ -65,7 +66,7 @@ class Metamodel:
     @property
     def nobs(self) -> int:
         """How many runs were fitted."""
-        return len(self._fitted.sample.values)
+        return len(self._fitted.runs[0])
 
     @property
     def scenarios(self) -> int:
@@ -75,13 +76,13 @@ class Metamodel:
     @property
     def rsquared(self) -> float:
         """The share of the run means' variation that the fit explains, unweighted."""
-        return self._fitted.rsquared(self._fitted.sample.values, self._fitted.residuals)
+        return self._fitted.rsquared(*self._fitted.runs)
 
     @property
     def residual_sd(self) -> float:
         """The standard deviation of the run means around the fit."""
         dof = self.nobs - len(self._fitted.terms) or np.nan
-        return float(np.sqrt((self._fitted.residuals**2).sum() / dof) * self._fitted.scale)
+        return float(np.sqrt((self._fitted.runs[1] ** 2).sum() / dof) * self._fitted.scale)
 
     @property
     def params(self) -> pd.Series:
@@ -171,7 +172,10 @@ class Metamodel:
             return self._predicted(new, level, int(simultaneous), notes)
 
     def joint_tests(self) -> pd.DataFrame:
-        """An F test for each ``term``, given the others, so a qualitative factor gets one line."""
+        """Return an F test for each ``term``, given all that do not contain it (type II).
+
+        So a qualitative factor gets one line, and no test depends on a baseline or on an origin.
+        """
         return f_tests.joint_tests(self._fitted)
 
     def effects(self, *, level: float | None = None) -> pd.DataFrame:
@@ -223,7 +227,7 @@ class Metamodel:
             return validation.validate(self._fitted, log, self._level(level), notes)
 
     def bootstrap_ci(self, *, level: float | None = None) -> pd.DataFrame:
-        """Percentile intervals for R², and for cross-validation's largest ``abs(t)``.
+        """Return percentile intervals for R², cross-validation's largest ``abs(t)``, and each term.
 
         They come from the resamples of ``inference="bootstrap"``.
         """

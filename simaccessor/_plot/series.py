@@ -140,6 +140,10 @@ def warmup(runs: AnyRuns, cuts: pd.DataFrame | None, window: Any, ax: Any) -> An
         raise ValueError(
             "Each run has one row, or one time, so there is no warm-up to see. Try plot.runs()."
         )
+    if window is None:
+        # An average over one whole period shows the transient without the cycle.
+        found = [] if cuts is None or "period" not in cuts else cuts["period"].dropna().tolist()
+        window = next((each / 2 for each in (runs.layout.cycle, *found) if each), None)
     points = downsampling.moving_averages(runs.in_memory(), window)
     labels = runs.scenarios.take(points["scenario"].to_numpy())
     chart = Chart(points.assign(x=_moments(runs, points)), labels, ax)
@@ -207,14 +211,14 @@ def convergence(runs: AnyRuns, by: str, level: float, ax: Any) -> Any:
     return _bands(chart, points, xlabel, note)
 
 
-def transient(rows: pd.DataFrame, ax: Any) -> Any:
+def transient(rows: pd.DataFrame, ax: Any, title: str = "Mean across replications") -> Any:
     clock = _labels.before(rows, "estimate")[-1]
     if clock == "response":
         raise ValueError("This table has no time. Draw it with plot.ci(), or use sim.transient().")
     points, labels, note = _from_table(rows, x=clock, y="estimate")
     chart = Chart(points, labels, ax)
     note = note if chart.is_crowded else f", {intervals.levels(rows)}{note}"
-    return _bands(chart, points, clock, f"Mean across replications{note}")
+    return _bands(chart, points, clock, title + note)
 
 
 def autocorrelation(rows: pd.DataFrame, level: float, ax: Any) -> Any:

@@ -13,6 +13,8 @@ from .._errors import Notes, counted, listed
 from .._stats.ragged import Array
 from .formula import Formula
 
+_PROBED_ROWS = 12
+
 
 @dataclass(frozen=True)
 class Design:
@@ -63,9 +65,11 @@ class Design:
 
     @cached_property
     def _pooling_terms(self) -> list[str]:
-        """Terms such as ``I(x - x.mean())``, whose value at a point depends on the other points."""
+        """Terms such as ``I(x.cumsum())``, whose value at a point depends on the other points."""
         matrix, info = np.asarray(self.matrix), self.matrix.design_info
-        rows = [0, len(matrix) // 2, len(matrix) - 1]
+        rows = np.unique(
+            [0, len(matrix) // 2, len(matrix) - 1, *matrix.argmax(axis=0)[:_PROBED_ROWS]]
+        )
         alone = np.vstack([self._coded(self.training.take([row])) for row in rows])
         agrees = np.abs(alone - matrix[rows]) <= 1e-9 * np.abs(matrix).max(axis=0)
         return [info.column_names[i] for i in np.flatnonzero(~agrees.all(axis=0))]

@@ -17,7 +17,8 @@ INFERENCES = ("auto", "asymptotic", "jackknife", "bootstrap")
 # docs/metamodels.md explains these; they were tuned with benchmarks/metamodels.py.
 _CORRELATED_BELOW = 0.01
 _UNEQUAL_BELOW = 0.25
-_LEAST_TO_GUARD = 4
+_LEAST_TO_GUARD = 3
+_SPREAD_BELOW, _LEAST_DOF_FOR_SPREAD = 0.05, 10
 _LEAST_DOF_TO_WEIGHT = 11
 _MOST_SKEWNESS_TO_WEIGHT = 0.4
 _LEAST_GAIN = 1.05
@@ -50,10 +51,12 @@ class Chooser:
     notes: Notes
     seed: int = 0
     """For the bootstrap."""
+    no_weights: str | None = None
+    """Why ``cov="auto"`` must not choose weights."""
 
     def fit(self, cov: str, method: str | None, inference: str) -> Fit:
         chosen = self._choose(cov, method, inference)
-        if chosen.method != "ols" and self.sample.is_evidently_skewed:
+        if chosen.method in ("ewls", "egls") and self.sample.is_evidently_skewed:
             self.notes.add(
                 f"The noise is skewed ({self.sample.skewness:.2f}), which ties the weights "
                 f"of {chosen.method.upper()} to the means, so its intervals cover too rarely. Use "
@@ -104,6 +107,17 @@ class Chooser:
 
     def _automatic(self, method: str | None, inference: str) -> Fit:
         cov, finding = self._read_noise()
+        if method in (None, "ols") and inference == "auto" and self._needs_sandwich:
+            errors = estimators.sandwich(estimators.estimator("ols", self.sample), self.sample)
+            reason = (
+                "The residuals' spread is uneven; OLS is used, with errors that allow for that."
+            )
+            return replace(
+                self._fit(cov, "ols", inference),
+                inference="sandwich",
+                uncertainty=errors,
+                reason=reason,
+            )
         # A test can miss a correlation that matters, so equal labels keep the errors paired.
         guards = (
             cov != "full"
@@ -120,6 +134,9 @@ class Chooser:
             verdict = f"{method.upper()} was asked for"
         else:
             method, verdict = self._narrowest(cov, guards)
+            if method == "ols" and cov != "iid" and self._favours_means(cov):
+                method = estimators.ON_MEANS
+                verdict = "OLS is used on the scenarios' means, as the noisy ones have more runs"
         chosen = self._fit(cov, method, inference, guards=guards)
         guard = ", with errors that would also hold under common random numbers" if guards else ""
         return replace(chosen, reason=f"{finding}; {verdict}{guard}.")
@@ -148,6 +165,8 @@ class Chooser:
         """OLS, unless weighting can be trusted and clearly pays."""
         if cov == "iid":
             return "ols", "OLS is the estimator for that"
+        if self.no_weights:
+            return "ols", f"OLS is used, as {self.no_weights}"
         candidates = {"ewls": self.sample.counts.min() - 1}
         if cov == "full":
             candidates["egls"] = estimators.egls_dof(self.sample)
@@ -166,6 +185,23 @@ class Chooser:
         if not widths[method] < 1:
             return "ols", "OLS is used, as weighting would not clearly narrow the intervals"
         return method, f"{method.upper()} is used, as its weights should narrow the intervals"
+
+    def _favours_means(self, cov: str) -> bool:
+        """Return whether equal weights on the means beat those on the runs, as after ``allocate``."""
+        sample = self.sample
+        if sample.counts.max() < 1.5 * sample.counts.min() or not sample.spare_scenarios:
+            return False
+        on_means, on_runs = (
+            self._formula(cov, estimators.estimator(method, sample))[1].std_errors
+            for method in (estimators.ON_MEANS, "ols")
+        )
+        return bool(np.log(ragged.divide(on_means, on_runs)).mean() < -np.log(_LEAST_GAIN))
+
+    @property
+    def _needs_sandwich(self) -> bool:
+        sample = self.sample
+        has_room = len(sample.values) - sample.basis.shape[1] >= _LEAST_DOF_FOR_SPREAD
+        return self._mostly_unreplicated and has_room and sample.spread_pvalue() < _SPREAD_BELOW
 
     def _expected_width(self, cov: str, method: str) -> float:
         """Against OLS's, after the price of estimating the weights.
@@ -195,7 +231,7 @@ class Chooser:
             )
         elif method == "egls" and inference == "auto":
             name, uncertainty = "exact", estimators.exact_egls(mapping, self.sample)
-        elif method == "ols":
+        elif method in ("ols", estimators.ON_MEANS):
             name, uncertainty = self._formula("full" if paired else cov, mapping)
         else:
             name, uncertainty = "asymptotic", self._asymptotic(cov, method, mapping)
@@ -230,7 +266,7 @@ class Chooser:
             )
             return "asymptotic", self._asymptotic("full" if paired else "diagonal", method, mapping)
         by_replication = paired or method == "egls" or self.sample.is_balanced
-        if method == "ols":
+        if method in ("ols", estimators.ON_MEANS):
             # For a linear estimator the jackknife has a closed form.
             return "jackknife", self._formula("full" if by_replication else "diagonal", mapping)[1]
         if by_replication:

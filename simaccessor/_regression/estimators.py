@@ -14,6 +14,8 @@ from .._stats.moments import moments
 from .._stats.ragged import Array
 from .sample import Sample
 
+ON_MEANS = "means"
+"""OLS with equal weight on each scenario's mean, and not on each run."""
 # Deleting a run can leave equal values behind, and an infinite weight.
 _LEAST_SD_SHARE = 0.1
 
@@ -57,6 +59,8 @@ def estimator(method: str, sample: Sample) -> Array:
         assert sample.covariance_root is not None
         whitening = np.linalg.inv(sample.covariance_root)
         return _pseudo_inverse(whitening @ sample.basis) @ whitening
+    if method == ON_MEANS:
+        return _weighted(sample, np.sqrt(sample.counts))
     return _weighted(sample, sample.sd if method == "ewls" else 1.0)
 
 
@@ -92,6 +96,17 @@ def classical(mapping: Array, sample: Sample, residual_sd: float) -> Uncertainty
     """One variance, from the residuals of all runs."""
     dof = len(sample.values) - sample.basis.shape[1]
     return Uncertainty(mapping * residual_sd / np.sqrt(sample.counts), dof or np.nan, pooled=True)
+
+
+def sandwich(mapping: Array, sample: Sample) -> Uncertainty:
+    """Return HC2 errors from the runs' residuals, with Satterthwaite's degrees of freedom."""
+    counts = sample.counts
+    free = np.maximum(1 - leverages(mapping, sample) / counts, 1e-3)
+    squares = ragged.sums(
+        (sample.values - ragged.repeat(sample.fitted, sample.offsets)) ** 2, sample.offsets
+    )
+    root = mapping * np.sqrt(squares / free) / counts
+    return Uncertainty(root, counts * free, mapping / np.sqrt(counts), independent=True)
 
 
 def independent(mapping: Array, sample: Sample) -> Uncertainty:

@@ -10,10 +10,12 @@ import scipy
 from .._errors import counted
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
+from .._stats.least_squares import binary_scale
 from .._stats.ragged import Array
 from . import estimators
 from .estimators import Uncertainty
 from .fitted import Fitted
+from .formula import powers_in
 from .sample import Sample
 
 # Welch's approximation turns liberal when many variances rest on few runs each.
@@ -42,11 +44,22 @@ def joint_tests(fitted: Fitted) -> pd.DataFrame:
             "No term can be tested: the model is saturated and has no replicates. Run each "
             "scenario again, or drop a term."
         )
-    identity, rows = np.eye(len(fitted.terms)), []
-    for term, columns in fitted.design.matrix.design_info.term_name_slices.items():
-        if term != "Intercept":
-            uncertainty = fitted.uncertainty.transformed(identity[columns])
-            rows.append((term, *_wald(fitted.coefficients[columns], uncertainty)))
+    info, rows = fitted.design.matrix.design_info, []
+    matrix = np.asarray(fitted.design.matrix)
+    powers = {term: powers_in([factor.name() for factor in term.factors]) for term in info.terms}
+    for term in (term for term in info.terms if term.factors):
+        contrasts = np.eye(len(fitted.terms))[info.term_slices[term]]
+        above = [other for other in info.terms if powers[other] > powers[term]]
+        if above:
+            # The term's own part of the fit, in the model without the terms that contain it.
+            kept = np.ones(len(fitted.terms), dtype=bool)
+            for other in above:
+                kept[info.term_slices[other]] = False
+            scale = binary_scale(matrix[:, kept])
+            reduced = np.linalg.lstsq(matrix[:, kept] / scale, matrix, rcond=None)[0]
+            contrasts = contrasts[:, kept] @ (reduced / scale[:, None])
+        uncertainty = fitted.uncertainty.transformed(contrasts)
+        rows.append((term.name(), *_wald(contrasts @ fitted.coefficients, uncertainty)))
     return pd.DataFrame(rows, columns=["term", "F", "df_num", "df_denom", "p_value", "method"])
 
 

@@ -33,6 +33,8 @@ class Fitted:
     chosen: Fit
     crn: bool | None
     seed: int
+    are_batches: bool = False
+    """Whether each scenario's values are stretches of one long run."""
 
     @property
     def coefficients(self) -> Array:
@@ -50,6 +52,13 @@ class Fitted:
     def residuals(self) -> Array:
         """Of each run."""
         return self.ols.residuals - self.ols.basis @ self.chosen.shift
+
+    @property
+    def runs(self) -> tuple[Array, Array]:
+        """Each run's response and residual, also where the sample holds its batches."""
+        if not self.are_batches:
+            return self.sample.values, self.residuals
+        return self.sample.within.mean, ragged.means(self.residuals, self.sample.offsets)
 
     def rsquared(self, response: Array, residuals: Array) -> float:
         ones = np.ones(len(self.ols.basis))
@@ -78,7 +87,7 @@ class Fitted:
 def compare_estimators(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
     chosen, sample = fitted.chosen, fitted.sample
     weighted = chosen.method
-    if weighted == "ols":
+    if weighted in ("ols", estimators.ON_MEANS):
         weighted = "egls" if chosen.cov == "full" and sample.covariance_root is not None else "ewls"
     chooser = Chooser(sample, fitted.ols_residual_sd, fitted.crn, notes)
     cov = "diagonal" if chosen.cov == "iid" else chosen.cov

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import ast
 import builtins
+import copy
 import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,7 @@ import patsy.parse_formula
 
 from .._data import dtypes
 from .._data.layout import Name, Names, require_columns
+from .._errors import is_number
 from .._stats.ragged import Array
 
 
@@ -53,7 +57,7 @@ class Formula:
     inputs: Names
     """The columns on the right."""
     multiplied: Names
-    """The inputs in a product or a power, where integers could overflow."""
+    """The inputs that enter arithmetic, where integers could overflow or be rounded."""
     namespace: Mapping[str, Any]
     """The caller's functions and constants that the formula uses."""
 
@@ -77,16 +81,19 @@ class Formula:
         provided = (*patsy.builtins.__all__, *_ALWAYS_AVAILABLE)
         used -= {name for name in provided if not callable(variables.get(name))}
         used -= {"C", "I", "Q"}
-        has_product = [
-            t for t in right if any(isinstance(n, ast.Pow | ast.Mult) for n in ast.walk(t))
-        ]
+        as_levels = _columns_in([t for t in right if _is_call(t.body, "C")], available, variables)
+        computed = [t for t in right if _computes(t, products_only=False)]
+        multiplied = [t for t in right if _computes(t, products_only=True)]
         return cls(
             text,
             outputs=_columns_in(left, available, variables),
             inputs=_columns_in(right, available, variables),
-            multiplied=_columns_in(has_product, available, variables),
+            multiplied=(
+                *_columns_in(multiplied, available, variables),
+                *(n for n in _columns_in(computed, available, variables) if n not in as_levels),
+            ),
             namespace={
-                name: variables[name]
+                name: _snapshot(variables[name])
                 for name in used
                 if name in variables and (name not in available or callable(variables[name]))
             },
@@ -149,8 +156,85 @@ class Formula:
             function = self.namespace.get(name) or getattr(patsy.builtins, name)  # type: ignore[arg-type]
             data[name] = _callable(data[name], function)
         environment = patsy.EvalEnvironment([dict(self.namespace), _ALWAYS_AVAILABLE])
+        if isinstance(terms, patsy.ModelDesc):
+            outer = environment.with_outer_namespace(vars(patsy.builtins))
+            frozen = [
+                [_FrozenFactor(f, data, outer) for f in t.factors] for t in terms.rhs_termlist
+            ]
+            terms = patsy.ModelDesc([], [patsy.Term(factors) for factors in frozen])
         # With an intercept alone, patsy takes the number of rows from a frame.
         return patsy.dmatrix(terms, data or frame, environment, _KEEP_BLANKS)
+
+
+def _is_call(node: ast.expr, function: str) -> bool:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", "") == function
+
+
+def _computes(tree: ast.Expression, *, products_only: bool) -> bool:
+    """Return whether a factor does arithmetic, and nothing that needs whole numbers."""
+    nodes = list(ast.walk(tree))
+    if products_only:
+        return any(isinstance(node, ast.Pow | ast.Mult) for node in nodes)
+    whole = ast.Subscript | ast.BitAnd | ast.BitOr | ast.LShift | ast.RShift
+    is_plain = isinstance(tree.body, ast.Name) or _is_call(tree.body, "C")
+    takes = any(getattr(node, "attr", "") in ("take", "choose", "astype") for node in nodes)
+    return not (is_plain or takes or any(isinstance(node, whole) for node in nodes))
+
+
+def _snapshot(value: Any) -> Any:
+    """Return a copy of a container of constants, which the caller may change after the fit."""
+    is_container = isinstance(value, list | dict | set | np.ndarray | pd.Series | SimpleNamespace)
+    return copy.deepcopy(value) if is_container else value
+
+
+def powers_in(codes: Iterable[str]) -> Counter[str]:
+    """Return the power of each variable in a term: ``{"x": 2, "z": 1}`` for ``I(x**2):z``."""
+
+    def of(node: ast.expr) -> Counter[str]:
+        function = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
+        if isinstance(node, ast.Call) and node.args:
+            if function in ("I", "C", "center", "standardize", "scale"):
+                return of(node.args[0])
+            if function == "square":
+                return of(node.args[0]) + of(node.args[0])
+            if function == "power" and len(node.args) == 2:
+                return of(ast.BinOp(node.args[0], ast.Pow(), node.args[1]))
+        if isinstance(node, ast.Constant):
+            return Counter()
+        if isinstance(node, ast.BinOp):
+            left, right, exponent = of(node.left), of(node.right), getattr(node.right, "value", 0)
+            if isinstance(node.op, ast.Pow) and exponent in range(1, 10):
+                return Counter({name: power * int(exponent) for name, power in left.items()})
+            is_shift = isinstance(node.op, ast.Add | ast.Sub | ast.Div) and not right
+            if isinstance(node.op, ast.Mult) or is_shift:
+                return left + right
+        return Counter([ast.unparse(node)])
+
+    return sum((of(ast.parse(code, mode="eval").body) for code in codes), Counter())
+
+
+class _FrozenFactor(patsy.EvalFactor):
+    """A factor whose column statistics, such as ``x.mean()``, keep their fitted values."""
+
+    def __init__(self, factor: Any, data: Mapping[Any, Any], environment: Any) -> None:
+        class Freezer(ast.NodeTransformer):
+            def visit_Call(self, node: ast.Call) -> ast.AST:
+                reads = any(getattr(n, "id", None) in {*data, "Q"} for n in ast.walk(node))
+                with suppress(Exception):  # patsy reports what is wrong with the whole factor.
+                    value = (
+                        environment.eval(ast.unparse(node), inner_namespace=data) if reads else None
+                    )
+                    if is_number(value) and np.isfinite(value):
+                        return ast.parse(f"({np.asarray(value).item()!r})", mode="eval").body
+                return self.generic_visit(node)
+
+        super().__init__(
+            ast.unparse(Freezer().visit(ast.parse(factor.code, mode="eval"))), factor.origin
+        )
+        self._name = factor.name()
+
+    def name(self) -> str:
+        return self._name
 
 
 def _callable(column: pd.Series, function: Any) -> pd.Series:

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import scipy
 
+from .._analysis import tables
 from .._data import dtypes
 from .._data.adapter import LogAdapter
 from .._data.layout import Names
@@ -12,11 +14,18 @@ from .._data.runs import AnyRuns
 from .._errors import Notes, counted, listed
 from .._roles import checks
 from .._roles.inference import to_runs
-from .._stats import least_squares, ragged
+from .._stats import autocorrelation, least_squares, mean, ragged, stationarity
+from .._stats.intervals import Status
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from .design import Design
 from .formula import Formula
+
+_LEAST_RECORDS = 20
+_TANGENT_STEP = 1e-3
+_REMEDIES = {
+    status: text for status, text in tables.REMEDIES.items() if status != Status.INSUFFICIENT
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,8 @@ class Observations:
     """The formula's left side in each."""
     offsets: Array
     scenarios: pd.DataFrame
+    are_batches: bool = False
+    """Whether each scenario has one long run, whose stretches stand in for replications."""
 
 
 def read(table: LogAdapter, notes: Notes, formula: Formula, others: Names = ()) -> AnyRuns:
@@ -95,6 +106,64 @@ def observe(runs: AnyRuns, formula: Formula, training: pd.DataFrame | None = Non
     return Observations(runs, used, frame.reset_index(drop=True), response, offsets, scenarios)
 
 
+def doubt_statuses(runs: AnyRuns) -> None:
+    """Warn of the scenarios whose intervals would be short, drifting or constant."""
+    for name in runs.selected:
+        trace, groups = runs.trace(name), runs.scenario_offsets
+        status = mean.automatic(trace, groups, terminating=runs.terminating, textbook=True)[
+            0
+        ].status
+        is_replicated = ragged.sums(trace.counts > 0, groups) > 1
+        if not (status[is_replicated] != Status.CONSTANT).any():
+            # A deterministic model is fine for a fit, and copies have their own note.
+            status = np.where(status == Status.CONSTANT, Status.OK, status)
+        if runs.terminating:
+            status = np.where(is_replicated, status, Status.OK)
+        names = tables.response_names((name,), len(status))
+        tables.report_statuses(runs, status, names, groups[:-1], "scenario means", _REMEDIES)
+
+
+def in_batches(observed: Observations, formula: Formula) -> Observations:
+    """Return one long run for each scenario as several values with the run's mean and its error.
+
+    The values are the run's slowest cosine waves, as for its interval, and so are nearly
+    independent. Runs on common random numbers keep their correlation. Other logs stay as they are.
+    """
+    runs, used = observed.runs, observed.used
+    traces = [runs.trace(name).without_cycle().take(used) for name in runs.selected]
+    fewest = min(int(np.where(each.extents > 0, each.counts, 0).min()) for each in traces)
+    if len(used) >= len(observed.offsets) or fewest < _LEAST_RECORDS or runs.terminating:
+        return observed
+    blocks = min(fewest, stationarity.BLOCKS)
+    waves = int(min(np.nanmin(stationarity.diagnose_runs(each).dof) for each in traces))
+    deviations = np.zeros((len(used), waves + 1))
+    for name, trace in zip(runs.selected, traces, strict=True):
+        means = trace.split(np.full(len(used), blocks))[0].reshape(-1, blocks)
+        slow = autocorrelation.cosine_coefficients(means - means[:, :1])[:, :waves]
+        values = scipy.fft.idct(np.pad(slow, [(0, 0), (1, 0)]), norm="ortho") * np.sqrt(
+            (waves + 1) / blocks
+        )
+        # The left side applies to the run's mean, so the values pass through its tangent there.
+        step = _TANGENT_STEP * values.std(axis=1)
+        moved = formula.response(
+            observed.frame.assign(**{str(name): observed.frame[name] + step}), observed.frame
+        )
+        deviations += (
+            np.nan_to_num(ragged.divide(moved - observed.response, step))[:, None] * values
+        )
+    if not deviations.any():
+        return observed
+    rows = np.repeat(np.arange(len(used)), waves + 1)
+    return replace(
+        observed,
+        used=used[rows],
+        frame=observed.frame.take(rows).reset_index(drop=True),
+        response=(observed.response[:, None] + deviations).ravel(),
+        offsets=observed.offsets * (waves + 1),
+        are_batches=True,
+    )
+
+
 def _check_finite(runs: AnyRuns, used: Array, is_fine: Array, problem: str) -> None:
     if not is_fine.all():
         raise ValueError(
@@ -132,6 +201,8 @@ def checked_matrix(observed: Observations, design: Design) -> Array:
 def shared_labels(observed: Observations, *, by_position: bool) -> Array | None:
     """Each run's replication as a number, if most of them occur in several scenarios."""
     runs, used, offsets = observed.runs, observed.used, observed.offsets
+    if observed.are_batches:
+        return None if runs.layout.crn is False else ragged.positions(offsets)
     if runs.labels:
         labels = dtypes.codes(next(iter(runs.labels.values())).take(used), sort=True)[0]
     elif by_position:

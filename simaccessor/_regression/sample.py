@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from .._stats import ragged
+from .._stats.intervals import t_pvalue
 from .._stats.moments import Moments, moments
 from .._stats.ragged import Array
 
@@ -131,6 +132,18 @@ class Sample:
         remaining = max((scores**2).sum() - between, 0)
         statistic = ragged.divide(between * remaining_dof, remaining * dof)
         return float(np.nan_to_num(scipy.special.fdtrc(dof, remaining_dof, statistic), nan=1))
+
+    def spread_pvalue(self) -> float:
+        """Return a p-value for residuals whose size goes with neither the fit nor the leverage."""
+        leverage = ragged.repeat((self.basis**2).sum(axis=1), self.offsets)
+        fitted = ragged.repeat(self.fitted, self.offsets)
+        sizes = np.abs(self.values - fitted) / np.sqrt(np.maximum(1 - leverage, 1e-9))
+        dof, pvalues = len(sizes) - 2, [1.0]
+        for along in (fitted, leverage):
+            if np.ptp(along) > 1e-9 and np.ptp(sizes) > 1e-12:
+                r = np.corrcoef(along, sizes)[0, 1]
+                pvalues.append(float(t_pvalue(r * np.sqrt(dof / max(1 - r**2, 1e-12)), dof)))
+        return min(pvalues)
 
     def bartlett(self) -> tuple[float, float]:
         """The statistic and p-value of Bartlett's test of equal variances."""

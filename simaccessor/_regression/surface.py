@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,34 @@ class Surface:
         return 1 if is_quadratic else _SMALL_STEP
 
 
+def _centred(rows: Array, axis: int = 0) -> Array:
+    centred = rows - rows.mean(axis=axis, keepdims=True)
+    return np.where(
+        np.abs(centred) > 100 * _ROUNDING * np.abs(rows).max(axis=axis, keepdims=True), centred, 0
+    )
+
+
+def _interactions(surface: Surface, first: Any, second: Any) -> dict[str, Array]:
+    """Return what each pair of two qualitative factors' levels adds to their main effects."""
+    settings, centre = surface.settings, np.zeros((1, len(surface.names)))
+    ones, others = (
+        settings[name].drop_duplicates().sort_values().tolist() for name in (first, second)
+    )
+    cells = [
+        [
+            replace(surface, settings=settings.assign(**{first: a, second: b})).rows(centre)[0]
+            for b in others
+        ]
+        for a in ones
+    ]
+    added = _centred(_centred(np.array(cells)), axis=1)
+    return {
+        f"{first}[{ones[i]}]:{second}[{others[j]}]": added[i, j]
+        for i in range(len(ones) == 2, len(ones))
+        for j in range(len(others) == 2, len(others))
+    }
+
+
 def effects(fitted: Fitted, level: float) -> pd.DataFrame:
     """Return the coded main effects, squares and two-factor interactions, largest first."""
     design = fitted.design
@@ -119,6 +147,11 @@ def effects(fitted: Fitted, level: float) -> pd.DataFrame:
         # Two levels are one effect, as a numeric factor's two ends are.
         shown = list(zip(values, rows - rows.mean(axis=0), strict=True))[len(values) == 2 :]
         contrasts |= {f"{name}[{value}]": row for value, row in shown}
+        slopes = np.array([each.differences(centre, 1)[0] for each in held])
+        for value, own in list(zip(values, _centred(slopes), strict=True))[len(values) == 2 :]:
+            contrasts |= {f"{other}:{name}[{value}]": own[i] for i, other in enumerate(names)}
+    for pair in itertools.combinations(qualitative, 2):
+        contrasts |= _interactions(surface, *pair)
     contrasts = {name: row for name, row in contrasts.items() if row.any()}
     matrix = np.reshape(list(contrasts.values()), (len(contrasts), len(fitted.terms)))
     table = beside(pd.DataFrame({"effect": list(contrasts)}), fitted.intervals(matrix, level))

@@ -142,19 +142,26 @@ def bootstrap_ci(fitted: Fitted, level: float) -> pd.DataFrame:
     if chosen.inference != "bootstrap":
         raise ValueError("These intervals come from resamples. Fit with inference='bootstrap'.")
 
-    def statistics(each: Sample, mapping: Array) -> tuple[float, float]:
+    # Errors from a few resampled runs would be near zero by chance, so the sample's own are kept.
+    std_errors = _left_out(fitted, sample, fitted.mapping)[1]
+
+    def statistics(each: Sample, mapping: Array) -> list[float]:
         fit = each.within.mean - estimators.misfit(mapping, each)
         rsquared = fitted.rsquared(each.values, each.values - ragged.repeat(fit, each.offsets))
-        errors, std_errors, _ = _left_out(fitted, each, mapping)
-        return rsquared, np.fmax.reduce(np.abs(_studentised(errors, std_errors, each.within.mean)))
+        errors = _left_out(fitted, each, mapping)[0]
+        largest = np.fmax.reduce(np.abs(_studentised(errors, std_errors, each.within.mean)))
+        shift = fitted.ols.from_basis @ (mapping @ each.residuals)
+        return [rsquared, largest, *(fitted.ols.coefficients + shift) * fitted.scale]
 
     refits = bootstrap.refits(chosen.method, sample, fitted.seed, paired=chosen.paired)
     resampled = np.array([statistics(each, mapping) for each, mapping in refits])
+    estimates = statistics(sample, fitted.mapping)
+    # Resampling adds noise to errors that hold noise already, which lifts the largest of them.
+    resampled[:, 1] = np.maximum(resampled[:, 1] - np.median(resampled[:, 1]) + estimates[1], 0)
     lower, upper = np.quantile(
         resampled, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="nearest"
     )
-    estimates = statistics(sample, fitted.mapping)
-    names = ["rsquared", "cross_validation"]
+    names = ["rsquared", "cross_validation", *fitted.terms]
     return pd.DataFrame(
         {"statistic": names, "estimate": estimates, "lower": lower, "upper": upper, "level": level}
     )

@@ -37,6 +37,7 @@ class Script:
         roles = {
             r: list(v) if isinstance(v, tuple) else v for r, v in roles.items() if v is not None
         }
+        roles |= {"period": []} if layout.period == 0 else {}
         script = cls([f"# log is the {type(log).__name__} that sim.report() was called on."])
         if roles:
             script.write("log", "log.sim.layout", **roles)

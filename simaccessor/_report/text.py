@@ -203,7 +203,8 @@ def doubts_of(means: Means) -> list[Note]:
                 TERMINATING,
                 kind="no_steady_state",
             )
-        if (most := means.dropped.max()) > _LONG_WARMUP:
+        is_told = any(note.kind == "long_warmup" for note in found)
+        if (most := means.dropped.max()) > _LONG_WARMUP and not is_told:
             found.add(
                 f"The warm-up took as much as {most:.0%} of a scenario's rows. Runs so short "
                 "beside their warm-up may not have settled: check the plot, or run longer.",

@@ -45,6 +45,9 @@ def check_roles(runs: Runs) -> None:
         _undeclared_states(runs)
         _stale_end(runs)
         _clock_steps_back(runs)
+        _scenarios_in_turn(runs)
+    if not runs.has_one_row_each:
+        _blanks_at_the_end(runs)
 
 
 def _undeclared_states(runs: Runs) -> None:
@@ -357,6 +360,72 @@ def _records_of_several_kinds(runs: Runs) -> None:
                 subject=label,
             )
             return
+
+
+def _scenarios_in_turn(runs: Runs) -> None:
+    """Warn where the scenarios take turns on one clock, as the hours of a day do."""
+    firsts = runs.scenario_offsets[:-1][: _MOST_LABELS**2]
+    starts = runs.offsets[firsts]
+    if len(firsts) < 2 or runs.table.masks_rows or len(np.unique(runs.time[starts])) < len(firsts):
+        return
+    sizes = np.minimum(runs.offsets[firsts + 1] - starts, _PROBED_RECORDS // len(firsts))
+    times, owners = runs.time[ragged.ranges(starts, sizes)], np.repeat(np.arange(len(sizes)), sizes)
+    order = np.argsort(times, kind="stable")
+    owners = owners[order[times[order] <= runs.time[starts + sizes - 1].min()]]
+    turns = owners[np.flatnonzero(np.diff(owners, prepend=-1))]
+    if len(turns) < 2 * len(firsts) + 1:
+        return
+    shares = np.bincount(owners) / len(owners)
+    is_in_spells = len(turns) < (1 - shares @ shares) * len(owners) / 3
+    successions = len(np.unique(turns[:-1] * len(firsts) + turns[1:]))
+    is_in_order = len(firsts) > 3 and successions <= len(firsts) + 1
+    if is_in_spells or is_in_order:
+        keys, one = list(runs.layout.scenario or ()), call("layout", scenario=[])
+        grouped, shape = call("ci", by=keys[-1]), call("profile", every=..., period=...)
+        runs.notes.add(
+            f"The values of {listed(keys)} take turns on one clock, so they are no scenarios: a "
+            f"state would hold through the others' turns. Use {one}, then {grouped} or {shape}.",
+            one,
+            grouped,
+            shape,
+            kind="scenarios_in_turn",
+        )
+
+
+def _blanks_at_the_end(runs: Runs) -> None:
+    """Warn where the last entities of the runs lack a value, as those still waiting do."""
+    if runs.table.masks_rows:
+        return
+    rows, sizes = runs.grouping.rows, np.diff(runs.offsets)
+    for name in (name for name in runs.selected if not runs.is_state(name)):
+        ends_blank = runs.table.take(name, rows(runs.offsets[1:] - 1)).isna().to_numpy()
+        if not ends_blank.any():
+            continue
+        blank = runs.grouping.sorted(runs.table.column(name).isna().to_numpy())
+        edges = np.column_stack(
+            [runs.offsets[:-1], runs.offsets[:-1] + sizes // 2, runs.offsets[1:]]
+        )
+        before = ragged.marked_before(blank, edges)
+        counted_runs = before[:, 2] - before[:, 0] < sizes
+        early = (before[:, 1] - before[:, 0])[counted_runs].sum()
+        late = (before[:, 2] - before[:, 1])[counted_runs].sum()
+        usual = (early + 1) / ((sizes // 2)[counted_runs].sum() + 2)
+        hits, trials = (ends_blank & counted_runs).sum(), counted_runs.sum()
+        is_odd = (
+            hits
+            and late > early
+            and scipy.special.bdtrc(hits - 1, trials, usual) < 10 * _SIGNIFICANCE
+        )
+        first = rows(np.arange(min(runs.offsets[1], _PROBED_RECORDS)))
+        has_clock = runs.ticks is not None and _has_irregular_clock(runs)
+        if is_odd and (has_clock or _rows_are_entities(runs, np.arange(len(first)))):
+            runs.notes.add(
+                f"{name!r} is blank in about {counted(late - early, 'row')} at the end of the "
+                "runs. If those were still waiting or in service, they are the longest, and the "
+                "result is too low. Let the model finish them, or drop all who arrived that late.",
+                kind="censored",
+                subject=name,
+            )
 
 
 def _masked_comparison(runs: Runs) -> None:

@@ -58,6 +58,15 @@ def to_runs(
     ``sequential`` takes rows without replication or time as one run. ``regressors`` are a
     formula's variables: with them, a log without a scenario gets one instead of an error.
     """
+    runs = _to_runs(table, notes, responses, sequential, regressors)
+    if runs.layout.period and runs.layout.summary is None and not runs.has_one_row_each:
+        runs.checked_period(runs.layout.period)
+    return runs
+
+
+def _to_runs(
+    table: LogAdapter, notes: Notes, responses: Any, sequential: bool, regressors: Names | None
+) -> AnyRuns:
     if isinstance(table, PartitionedLog):
         return table.to_runs(notes, responses, sequential, regressors)
     runs = find_runs(table, notes, responses, sequential=sequential, regressors=regressors)
@@ -104,7 +113,7 @@ def guess_responses(table: LogAdapter, layout: Layout, certain: Names = ()) -> N
 def guess_outputs(table: LogAdapter, names: Iterable[Name]) -> list[Name]:
     """Return those of the columns, whatever their type, that are neither keys nor settings."""
     layout = guess_keys(table)
-    settings = (*layout.keys, *(layout.factors or ()), *layout.end_column)
+    settings = (*layout.keys, *(layout.factors or ()), *layout.end_column, *table.by)
     outputs = [name for name in names if name in table.data_names and name not in settings]
     if len(outputs) < 2:
         return outputs
@@ -154,7 +163,7 @@ def find_runs(
 ) -> Runs:
     """Return the runs without the checks of whole runs. A sample of each run's rows is enough."""
     recorded = table.stored_layout()
-    stored = recorded.present(table.names)
+    stored = replace(recorded.present(table.names), groups=table.by or None)
     named = () if responses is None else as_names("responses", responses, table.names)
     _check_regressors(stored, regressors or ())
     _check_is_log(table, stored, named, wants_none=responses is not None and not named)
@@ -340,6 +349,12 @@ def _check_is_log(table: LogAdapter, layout: Layout, named: Names, *, wants_none
             "Reshape it with simaccessor.from_wide(log), which melts them into rows. If they are "
             f"responses, say so with {fix}.",
             fix,
+        )
+    if clash := [name for name in table.by if name in (*layout.keys, *named)]:
+        raise LayoutError(
+            f"by= takes a column that varies within the runs, but {listed(clash)} is a key of "
+            "this log, or the response. Scenarios get their own rows anyway; for times, use "
+            "sim.profile()."
         )
     if clash := [name for name in named if name in layout.keys]:
         fix = call("layout", responses=clash)

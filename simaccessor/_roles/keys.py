@@ -23,7 +23,14 @@ _MOST_WITNESSES = 3
 
 def _unclaimed(table: LogAdapter, layout: Layout, spoken_for: Names) -> list[Name]:
     declared = (*(layout.responses or ()), *(layout.states or ()), *(layout.factors or ()))
-    taken = {*layout.keys, *layout.end_column, *declared, *spoken_for, *(layout.outputs or ())}
+    taken = {
+        *layout.keys,
+        *layout.end_column,
+        *declared,
+        *spoken_for,
+        *(layout.outputs or ()),
+        *(layout.groups or ()),
+    }
     return [name for name in table.names if name not in taken and name not in table.unnamed]
 
 
@@ -206,7 +213,8 @@ def with_scenario(
                 f"The rows seem to fall into configurations by {listed(keys)}, and those must not "
                 f"be pooled. Use {fix}. A column that is the "
                 "replication, the time or a response can be declared as that instead, and "
-                f"{pool} insists on one scenario.{_reshaping(keys)}",
+                f"{pool} insists on one scenario.{_reshaping(keys)} "
+                "For groups within the same runs, such as a priority, use ci(by=).",
                 fix,
                 pool,
             )

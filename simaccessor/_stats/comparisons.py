@@ -17,6 +17,7 @@ from .intervals import Estimates, verdict
 from .moments import ROUNDING, Moments
 from .ragged import Array
 
+_NEGLIGIBLE_SKEWNESS = 0.1
 _CANCELLED_BELOW = 1e-13
 """The share of two variances under which what is left of their difference is rounding."""
 
@@ -190,8 +191,10 @@ class Overlap:
         return self._estimates(estimate, std_error, dof, own + theirs - self.count)
 
     def _estimates(self, estimate: Array, std_error: Array, dof: Array, n: Array) -> Estimates:
-        status = _status(self._alternatives.estimates, self._references, std_error)
-        return Estimates(estimate, std_error, dof, n.astype(np.int64), status, np.zeros(n.shape))
+        sides = self._alternatives.estimates
+        status = _status(sides, self._references, std_error)
+        skewness = _skewness(sides, picked(sides, self._references[:, None]))
+        return Estimates(estimate, std_error, dof, n.astype(np.int64), status, skewness)
 
 
 def welch(found: Estimates, references: Array, *, one_of_many: bool) -> Estimates:
@@ -200,13 +203,20 @@ def welch(found: Estimates, references: Array, *, one_of_many: bool) -> Estimate
     std_error, dof = satterthwaite((found.std_error, found.dof), (theirs.std_error, theirs.dof))
     if one_of_many:
         dof = _for_the_far_tail(dof, found.dof, theirs.dof)
+    skewness = _skewness(found, theirs)
+    estimate, status = _less(found.estimate, theirs.estimate), _status(found, references, std_error)
+    return Estimates(estimate, std_error, dof, found.n + theirs.n, status, skewness)
+
+
+def _skewness(found: Estimates, theirs: Estimates) -> Array:
+    """Return the skewness of differences, as if their sides were independent."""
+    std_error = np.hypot(found.std_error, theirs.std_error)
     skewness = np.zeros(std_error.shape)
     if found.skewness.any():
         for side, sign in ((found, 1), (theirs, -1)):
             share = np.nan_to_num(ragged.divide(side.std_error, std_error))
             skewness += sign * side.skewness * share**3
-    estimate, status = _less(found.estimate, theirs.estimate), _status(found, references, std_error)
-    return Estimates(estimate, std_error, dof, found.n + theirs.n, status, skewness)
+    return np.where(np.abs(skewness) < _NEGLIGIBLE_SKEWNESS, 0, skewness)
 
 
 def satterthwaite(*terms: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -97,12 +97,12 @@ class Estimates:
         return Estimates(**merged)
 
 
-def bounded_skewness(skewness: Array) -> Array:
-    """Return the skewness shrunk smoothly to ±0.7.
+def bounded_skewness(skewness: Array, most: float = _MOST_SKEWNESS) -> Array:
+    """Return the skewness shrunk smoothly to ±``most``.
 
     A sample without extremes understates its skew, and one with them has a wide interval already.
     """
-    return _MOST_SKEWNESS * np.tanh(np.nan_to_num(skewness) / _MOST_SKEWNESS)
+    return most * np.tanh(np.nan_to_num(skewness) / most)
 
 
 def t_quantile(level: float, dof: Array | float) -> Array:

@@ -55,7 +55,7 @@ def _safe_ranks(counts: Array, q: float, level: float) -> Array:
 
 
 def intervals_from_runs(
-    trace: AnyTrace, groups: Array, sample: Distribution, q: float, level: float
+    trace: AnyTrace, groups: Array, sample: Distribution, q: float, level: float, *, pooled: bool
 ) -> tuple[Intervals, Array]:
     """Invert the interval for the share of the runs below the estimate.
 
@@ -66,7 +66,7 @@ def intervals_from_runs(
     is_largest = estimate == sample.quantiles(np.ones(len(estimate)))
     threshold = np.where(is_largest, np.nextafter(estimate, -np.inf), estimate)
     is_below = trace.derived(np.less_equal, ragged.repeat(threshold, groups))
-    share, is_within = mean.automatic(is_below, groups, terminating=True)
+    share, is_within = mean.automatic(is_below, groups, terminating=True, pooled=pooled)
     below, above = share.arms(level)
     lower, upper = sample.quantiles(q - above), sample.quantiles(q + below)
 
@@ -106,10 +106,11 @@ class Distribution(Protocol):
         """The smallest value whose share reaches each group's probability."""
 
 
-def distribution(trace: AnyTrace, groups: Array) -> Distribution:
+def distribution(trace: AnyTrace, groups: Array, *, pooled: bool) -> Distribution:
+    """Return each group's distribution, with equal weight on each record or else on each run."""
     if isinstance(trace, Trace):
-        return Sorted.of(trace, groups)
-    return _Sketched.of(trace, groups)
+        return Sorted.of(trace, groups, pooled)
+    return _Sketched.of(trace, groups, pooled)
 
 
 @dataclass(frozen=True)
@@ -121,12 +122,13 @@ class Sorted:
     offsets: Array
 
     @classmethod
-    def of(cls, trace: Trace, groups: Array) -> Sorted:
+    def of(cls, trace: Trace, groups: Array, pooled: bool = False) -> Sorted:
         records, offsets = trace.records()
         values, offsets = trace.values[records], offsets[groups]
         counts = np.where(trace.counts > 0, trace.counts, np.nan)
-        if trace.is_timed or (ragged.minima(counts, groups) < ragged.maxima(counts, groups)).any():
-            return cls.weighted(values, _weights(trace), offsets)
+        is_uneven = (ragged.minima(counts, groups) < ragged.maxima(counts, groups)).any()
+        if trace.is_timed or (is_uneven and not pooled):
+            return cls.weighted(values, _weights(trace, pooled), offsets)
         shares = np.empty(len(values))
         for start, stop in ragged.bounds(offsets):
             values[start:stop].sort()
@@ -155,8 +157,10 @@ class Sorted:
         return values.reshape(probabilities.shape)
 
 
-def _weights(trace: Trace) -> Array:
-    """Each record's share of its run."""
+def _weights(trace: Trace, pooled: bool) -> Array:
+    """Return each record's duration if ``pooled``, and else its share of its run."""
+    if pooled:
+        return trace.durations()
     return np.nan_to_num(ragged.divide(trace.durations(), np.repeat(trace.extents, trace.counts)))
 
 
@@ -171,11 +175,14 @@ class _Sketched:
     trace: AnyTrace
     groups: Array
     sketch: Sorted
+    pooled: bool
 
     @classmethod
-    def of(cls, trace: AnyTrace, groups: Array) -> _Sketched:
-        (values, offsets), (weights, _) = trace.source.collect(_sketch, ragged.segment_ids(groups))
-        return cls(trace, groups, Sorted.weighted(values, weights, offsets[groups]))
+    def of(cls, trace: AnyTrace, groups: Array, pooled: bool) -> _Sketched:
+        (values, offsets), (weights, _) = trace.source.collect(
+            partial(_sketch, pooled=pooled), ragged.segment_ids(groups)
+        )
+        return cls(trace, groups, Sorted.weighted(values, weights, offsets[groups]), pooled)
 
     def quantiles(self, probabilities: Array) -> Array:
         groups, margin = self.groups, 1.01 / _SKETCHED
@@ -183,28 +190,30 @@ class _Sketched:
         lower[probabilities <= margin] = -np.inf
         upper = self.sketch.quantiles(probabilities + 1e-9)
         (values, offsets), (weights, _) = self.trace.source.collect(
-            _within, ragged.repeat(lower, groups), ragged.repeat(upper, groups)
+            partial(_within, pooled=self.pooled),
+            ragged.repeat(lower, groups),
+            ragged.repeat(upper, groups),
         )
         return Sorted.weighted(values, weights, offsets[groups]).quantiles(probabilities)
 
 
-def _sketch(trace: Trace, owners: Array) -> list[tuple[Array, Array]]:
+def _sketch(trace: Trace, owners: Array, pooled: bool) -> list[tuple[Array, Array]]:
     """Quantiles of each group's runs in this place, and their weight, under the first such run."""
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
     groups = np.append(firsts, len(owners))
-    runs = ragged.sums(trace.extents > 0, groups)
+    runs = ragged.sums(trace.extents if pooled else trace.extents > 0, groups)
     grid = np.tile(np.arange(1, _SKETCHED + 1) / _SKETCHED, (len(firsts), 1))
-    values = Sorted.of(trace, groups).quantiles(grid)[runs > 0]
+    values = Sorted.of(trace, groups, pooled).quantiles(grid)[runs > 0]
     counts = np.zeros(len(owners), dtype=np.int64)
     counts[firsts[runs > 0]] = _SKETCHED
     weights = np.repeat(runs[runs > 0].astype(float), _SKETCHED)
     return [(each, ragged.offsets_of(counts)) for each in (values.ravel(), weights)]
 
 
-def _within(trace: Trace, lower: Array, upper: Array) -> list[tuple[Array, Array]]:
+def _within(trace: Trace, lower: Array, upper: Array, pooled: bool) -> list[tuple[Array, Array]]:
     """Each run's values and their weights, with those beyond the bracket lumped at infinity."""
     records, offsets = trace.records()
-    values, weights = trace.values[records], _weights(trace)
+    values, weights = trace.values[records], _weights(trace, pooled)
     spread = partial(ragged.repeat, offsets=offsets)
     below, above = values < spread(lower), values > spread(upper)
     # A queue's many zeros would fill the bracket, so its ends are lumped too.

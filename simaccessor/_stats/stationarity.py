@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from . import autocorrelation, long_run_variance, ragged
@@ -13,7 +14,7 @@ from .intervals import bounded_skewness, t_pvalue
 from .long_run_variance import BlockMeans, Estimator
 from .moments import Moments, moments
 from .ragged import Array
-from .trace import AnyTrace
+from .trace import AnyTrace, PeriodMeans
 
 BLOCKS = 500
 SHORT_BELOW = 24
@@ -40,6 +41,9 @@ _FIRST_BLOCK_SDS, _FIRST_BLOCK_SIGNIFICANCE = 6, 0.05
 # The mean of correlated blocks is this many times as skewed as that of independent ones.
 _SPELL_FACTOR, _SPELL_FACTOR_PER_CORRELATION = 3, 6
 _ROUNDING = 1e-9
+_SWELLS_FROM = 5
+_BLOCK_SKEW_FACTOR, _BLOCK_SKEW_PER_CORRELATION = 2, 4
+_PERIODS_DIFFER_BELOW = 1e-3
 
 
 class Diagnosis:
@@ -99,7 +103,7 @@ def diagnose_runs(trace: AnyTrace, estimator: Estimator = long_run_variance.cosi
 def _drifts(blocks: BlockMeans) -> Array | bool:
     if blocks.length < _BLOCKS_TO_SEE_DRIFT:
         return False
-    return _wanders(blocks) | _trends(blocks) | _has_initial_bias(blocks.scores)
+    return _wanders(blocks) | _trends(blocks) | _swells(blocks) | _has_initial_bias(blocks.scores)
 
 
 def _wanders(blocks: BlockMeans) -> Array:
@@ -113,6 +117,21 @@ def _trends(blocks: BlockMeans) -> Array:
     others = np.minimum(np.maximum(blocks.waves, _LEAST_BACKGROUND_WAVES), powers.shape[1] - 1)
     ratio = ragged.divide(powers[:, 0], autocorrelation.mean_of_first(powers[:, 1:], others))
     return t_pvalue(np.sqrt(ratio), others) < DRIFT_SIGNIFICANCE
+
+
+def _swells(blocks: BlockMeans) -> Array:
+    """Return whether the ranks have a trend, where noise that grows with the mean would hide it."""
+    quarter, found = blocks.length // 4, np.zeros(len(blocks.scores), dtype=bool)
+    spreads = [
+        np.abs(np.diff(blocks.scores[:, part])).mean(axis=1)
+        for part in (slice(quarter), slice(-quarter, None))
+    ]
+    rows = np.flatnonzero(np.maximum(*spreads) > _SWELLS_FROM * np.minimum(*spreads))
+    if len(rows):
+        ranks = pd.DataFrame(blocks.scores[rows]).rank(axis=1).to_numpy().ravel()
+        scores = moments(ranks, np.arange(len(rows) + 1) * blocks.length).scores
+        found[rows] = _trends(BlockMeans(scores.reshape(len(rows), -1)))
+    return found
 
 
 def _has_initial_bias(scores: Array) -> Array:
@@ -129,8 +148,20 @@ def _has_initial_bias(scores: Array) -> Array:
     return result
 
 
-def diagnose_replications(trace: AnyTrace, groups: Array) -> tuple[Array, Array]:
-    """Whether each group of runs drifts, and the effective sample size of a typical run in it.
+class Replications(NamedTuple):
+    """What the block means of each group's runs show."""
+
+    drifting: Array
+    effective_size: Array
+    """Of a typical run, from the blocks' correlation around the run's own mean."""
+    worth: Array
+    """The same around the group's mean, which also shows a memory as long as the runs."""
+    skewness: Array
+    """Of the mean of the run means."""
+
+
+def diagnose_replications(trace: AnyTrace, groups: Array) -> Replications:
+    """Return the drift, effective sample size and skewness of each group of runs.
 
     A pattern counts if the replications agree on it, which holds under any autocorrelation,
     and it stands out in their average, which a periodic steady state does not.
@@ -148,14 +179,20 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> tuple[Array, Array]
         np.zeros(len(groups) - 1, dtype=bool),
         np.full(len(groups) - 1, np.inf),
     )
+    worth, skewness = effective_size.copy(), np.zeros(len(drifting))
+    if isinstance(trace, PeriodMeans):
+        for runs, rows in ragged.by_length(scores, offsets, 2):
+            members, counts = np.unique(owners[runs], return_counts=True)
+            drifting[members] = _periods_differ(rows, ragged.offsets_of(counts))
     for runs, rows in ragged.by_length(scores, offsets, _LEAST_BLOCKS):
         members, counts = np.unique(owners[runs], return_counts=True)
         local = ragged.offsets_of(counts)
+        worth[members], skewness[members] = _shape(rows, local)
         levels = rows.mean(axis=1)
         rows = rows - levels[:, None]
         rows[np.abs(rows) < _ROUNDING] = 0
         course = np.add.reduceat(rows, local[:-1]) / counts[:, None]
-        drifting[members] = _bends(rows, course, local) | _share_initial_bias(
+        drifting[members] |= _bends(rows, course, local) | _share_initial_bias(
             rows, course, moments(levels, local)
         )
         lagged = ragged.sums(np.einsum("ij,ij->i", rows[:, 1:], rows[:, :-1]), local)
@@ -166,7 +203,35 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> tuple[Array, Array]
         rising = ragged.sums(rows[:, -1] > rows[:, 0], local)
         in_step = (counts > 1) & (rising % counts == 0)
         drifting[members] |= in_step & (effective_size[members] < _RUNNING_AWAY_BELOW)
-    return drifting, effective_size
+    return Replications(drifting, effective_size, worth, skewness)
+
+
+def _shape(rows: Array, groups: Array) -> tuple[Array, Array]:
+    """Return how many independent values a run is worth, and the skewness of the grand mean."""
+    count, length = np.diff(groups), rows.shape[1]
+    squared = rows * rows
+    squares = ragged.sums(squared.sum(axis=1), groups)
+    jumps = ragged.sums((np.diff(rows) ** 2).sum(axis=1), groups) * length / (length - 1)
+    lag_one = np.clip(np.nan_to_num(1 - ragged.divide(jumps, 2 * squares)), 0, 1 - 1e-9)
+    worth = length / autocorrelation.autocorrelation_time(lag_one)
+    cubes = ragged.sums(np.einsum("ij,ij->i", squared, rows), groups)
+    skewness = np.nan_to_num(ragged.divide(cubes * np.sqrt(count * length), squares**1.5))
+    spells = _BLOCK_SKEW_FACTOR + _BLOCK_SKEW_PER_CORRELATION * lag_one
+    return worth, spells * skewness / np.sqrt(count * np.maximum(worth, 1))
+
+
+def _periods_differ(rows: Array, groups: Array) -> Array:
+    """Return whether the runs agree that their periods rise, fall, or follow a longer cycle."""
+    count, length = np.diff(groups), rows.shape[1]
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    course = np.add.reduceat(rows, groups[:-1]) / count[:, None]
+    trend = _agreement(rows @ np.linspace(-1, 1, length), groups)
+    # Differences of neighbours are nearly uncorrelated also where the periods are not.
+    steps, shared = np.diff(rows), count * (np.diff(course) ** 2).sum(axis=1)
+    rest = np.maximum(ragged.sums((steps**2).sum(axis=1), groups) - shared, 0)
+    ratio, dof = ragged.divide(shared * (count - 1), rest), max((length - 1) / 2, 1)
+    pattern = scipy.special.fdtrc(dof, np.maximum(dof * (count - 1), 1), np.nan_to_num(ratio))
+    return (count > 1) & ((trend < _PERIODS_DIFFER_BELOW) | (pattern < DRIFT_SIGNIFICANCE))
 
 
 def _agreement(contrasts: Array, groups: Array) -> Array:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import ragged
-from .intervals import Intervals, Status, student, t_quantile
+from . import mean, ragged
+from .intervals import Intervals, Status, t_quantile
 from .moments import moments, present
 from .ragged import Array
 
@@ -98,8 +98,9 @@ def look_within_run(intervals: Sequence[Intervals], precision: Precision) -> Loo
 
 def look_at_means(means: Array, precision: Precision, least: int) -> Look:
     """Return the work that remains, from ``means[replication, response]``, which may hold NaN."""
-    sample = moments(*present(means.T.ravel(), np.arange(means.shape[1] + 1) * len(means)))
-    found, counts = student(sample).at(precision.level), sample.counts
+    values, offsets = present(means.T.ravel(), np.arange(means.shape[1] + 1) * len(means))
+    sample = moments(values, offsets)
+    found, counts = mean.of_values(values, offsets).at(precision.level), sample.counts
     target = precision.target(found.estimate)
     kurtosis = ragged.means(sample.scores**4, sample.offsets)
     error = np.sqrt(ragged.divide(np.maximum(kurtosis - 1, 0), counts))

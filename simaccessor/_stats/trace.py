@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self, TypeVar
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from . import ragged
-from .moments import snapped
+from .moments import ROUNDING, snapped
 from .ragged import Array
 
 Data = TypeVar("Data", covariant=True)
@@ -57,6 +58,20 @@ class LocalRunData(RunData[Data]):
         return function(self.data, *per_run)
 
 
+class Periods(NamedTuple):
+    """Each run's whole periods: their length, when the first starts, and how many there are."""
+
+    lengths: Array
+    origins: Array
+    counts: Array
+
+    def following(self, times: Array) -> Array:
+        """Return the first start of a period at or after each run's time."""
+        with np.errstate(invalid="ignore"):
+            passed = np.ceil(np.maximum((times - self.origins) / self.lengths, 0) - 1e-9)
+        return np.where(self.counts > 0, self.origins + passed * self.lengths, times)
+
+
 class AnyTrace(Protocol):
     """What a trace offers both in memory and on Dask. Each array has an entry per run."""
 
@@ -73,6 +88,11 @@ class AnyTrace(Protocol):
     @abstractmethod
     def is_timed(self) -> bool:
         """Whether records weigh as long as they hold, and stretches are measured in time."""
+
+    @property
+    @abstractmethod
+    def is_periodic(self) -> bool:
+        """Whether the system repeats, so that only whole periods are alike."""
 
     @property
     @abstractmethod
@@ -121,6 +141,15 @@ class AnyTrace(Protocol):
 
         return self.source.map_to_trace(apply, *per_run)
 
+    def by_period(self) -> PeriodMeans:
+        """Return a value for each whole period of a periodic trace."""
+        (totals, offsets), (weights, _) = self.source.collect(_period_totals)
+        return PeriodMeans.of_totals(totals, weights, offsets)
+
+    def without_cycle(self) -> AnyTrace:
+        """Return the trace, or its periods' means if it has a cycle, which is no noise or drift."""
+        return self.by_period() if self.is_periodic else self
+
     def means(self) -> Array:
         """Return each run's mean; the last value where no time passed; NaN without records."""
         totals, lengths = self.totals()
@@ -157,6 +186,18 @@ class Trace(AnyTrace):
     values: Array
     starts: Array
     stops: Array
+    periods: Periods | None = field(default=None, kw_only=True)
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.periods is not None
+
+    def _periods_of(self, runs: Array | slice) -> Periods | None:
+        return self.periods and Periods(*(each[runs] for each in self.periods))
+
+    @abstractmethod
+    def window_totals(self, origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+        """Return the sum (or integral) in each of a run's windows of time, and its weight."""
 
     @property
     def source(self) -> RunData[Trace]:
@@ -200,6 +241,10 @@ class Trace(AnyTrace):
         return ragged.ranges(self.starts, self.counts), ragged.offsets_of(self.counts)
 
     def totals(self) -> tuple[Array, Array]:
+        return self._totals
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
         has_records = self.counts > 0
         result = np.zeros((2, len(self.starts)))
         result[:, has_records] = self.block_totals(self.extents, has_records.astype(np.int64))
@@ -230,6 +275,19 @@ class Trace(AnyTrace):
         return result[0], result[1]
 
 
+def _period_totals(trace: Trace) -> list[tuple[Array, Array]]:
+    assert trace.periods is not None
+    lengths, origins, counts = trace.periods
+    counts = counts * (trace.counts > 0)
+    return [(x, ragged.offsets_of(counts)) for x in trace.window_totals(origins, lengths, counts)]
+
+
+def _edges(origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+    offsets = ragged.offsets_of(counts + (counts > 0))
+    edges = ragged.positions(offsets) * ragged.repeat(widths, offsets)
+    return edges + ragged.repeat(origins, offsets), offsets
+
+
 def equal_blocks(counts: Array, most: int) -> Array:
     """How many blocks, up to ``most``, hold an equal share of so many values."""
     return counts // np.maximum(-(-counts // most), 1)
@@ -238,6 +296,18 @@ def equal_blocks(counts: Array, most: int) -> Array:
 @dataclass(frozen=True, eq=False)
 class Tally(Trace):
     """Observations that count equally."""
+
+    times: Array | None = field(default=None, kw_only=True)
+    """When each was made, where windows of time are needed."""
+
+    def window_totals(self, origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+        assert self.times is not None
+        # The margin keeps a record on an edge in the window that starts there.
+        edges, offsets = _edges(origins - 1e-9 * widths, widths, counts)
+        if self.times.dtype.kind == "i":
+            edges = np.ceil(edges).astype(np.int64)
+        records = ragged.search_each(self.times, self.starts, self.stops, edges, offsets, "left")
+        return self.totals_from(records, offsets)
 
     @classmethod
     def of(cls, values: Array, offsets: Array) -> Self:
@@ -252,10 +322,14 @@ class Tally(Trace):
         return self.counts
 
     def take(self, runs: Array | slice) -> Self:
-        return replace(self, starts=self.starts[runs], stops=self.stops[runs])
+        return replace(
+            self, starts=self.starts[runs], stops=self.stops[runs], periods=self._periods_of(runs)
+        )
 
     def after(self, skipped: Array) -> Self:
-        return replace(self, starts=np.minimum(self.starts + self.whole(skipped), self.stops))
+        return replace(
+            self, starts=np.minimum(self.starts + self.whole(skipped), self.stops), periods=None
+        )
 
     def durations(self) -> Array:
         return np.ones(self.counts.sum())
@@ -277,6 +351,25 @@ class Tally(Trace):
         """As :meth:`totals_between`, given the record at each place."""
         within = ragged.neighbours(offsets)
         return ragged.sums_between(self.values, records)[within], np.diff(records)[within]
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodMeans(Tally):
+    """A value for each whole period. These are batches already, and so nearly independent."""
+
+    @classmethod
+    def of_totals(cls, totals: Array, weights: Array, offsets: Array) -> Self:
+        """Return each ratio of totals to weights as values with its mean and its error."""
+        return cls.of(linearised(totals, weights, offsets), offsets)
+
+
+def linearised(totals: Array, weights: Array, offsets: Array) -> Array:
+    """Return values whose mean is each sequence's ratio of sums, with the delta method's spread."""
+    ratio = ragged.divide(ragged.sums(totals, offsets), ragged.sums(weights, offsets))
+    ratio, usual = (ragged.repeat(x, offsets) for x in (ratio, ragged.means(weights, offsets)))
+    residuals = totals - ratio * weights
+    residuals[np.abs(residuals) <= 64 * ROUNDING * np.abs(totals)] = 0
+    return np.nan_to_num(ratio + ragged.divide(residuals, usual))
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,12 +395,13 @@ class State(Trace):
             stops=self.stops[runs],
             begins=self.begins[runs],
             ends=self.ends[runs],
+            periods=self._periods_of(runs),
         )
 
     def after(self, skipped: Array) -> Self:
         begins = np.minimum(self.begins + skipped, self.ends)
         holding = self.holding(np.arange(len(begins)), begins)
-        return replace(self, starts=np.maximum(holding, self.starts), begins=begins)
+        return replace(self, starts=np.maximum(holding, self.starts), begins=begins, periods=None)
 
     def durations(self) -> Array:
         records, offsets = self.records()
@@ -317,6 +411,22 @@ class State(Trace):
         until[offsets[1:][filled] - 1] = self.ends[filled]
         since[offsets[:-1][filled]] = self.begins[filled]
         return until - since
+
+    def window_totals(self, origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+        places, offsets = _edges(origins - self.begins, widths, counts)
+        places = np.clip(places, 0, ragged.repeat(self.extents, offsets))
+        totals, lengths = self.totals_between(places, offsets)
+        is_rounding = lengths < 1e-9 * np.repeat(widths, counts)
+        return np.where(is_rounding, 0, totals), np.where(is_rounding, 0, lengths)
+
+    def only(self, members: Array) -> State:
+        """Return the marked records, each for as long as it held, without the time between."""
+        records, offsets = self.records()
+        durations = self.durations()[members[records]]
+        values, offsets = ragged.select(self.values[records], offsets, members[records])
+        reached = np.append(0, np.cumsum(durations))
+        starts, stops = offsets[:-1], offsets[1:]
+        return State(values, starts, stops, reached[:-1], reached[starts], reached[stops])
 
     def holding(self, runs: Array, times: Array) -> Array:
         """The record in force in each run at each time."""

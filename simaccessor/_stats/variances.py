@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from . import mean, ragged
 from .intervals import Estimates, Intervals, Status, bounded_skewness
@@ -43,7 +44,7 @@ def estimate(trace: AnyTrace, groups: Array, level: float) -> tuple[Intervals, A
     Also returns whether it came from within one run.
     """
     squares, unit = _unit_variance(trace, groups)
-    found, is_within = mean.automatic(squares, groups, terminating=True)
+    found, is_within = mean.automatic(squares, groups, terminating=True, textbook=True)
     found = _across_runs(found, squares, groups, ~is_within)
     counts = ragged.sums(trace.counts, groups)
     bessel = 1.0 if trace.is_timed else ragged.divide(counts, counts - 1)
@@ -54,11 +55,26 @@ def estimate(trace: AnyTrace, groups: Array, level: float) -> tuple[Intervals, A
         # One run's upper arm is stretched already, and by enough.
         upper = variance * np.where(is_within, 1 + above, np.exp(above))
         lower, std_error = variance * np.exp(-below), found.std_error * scale
+        upper = np.fmax(upper, _allowing_for_run_means(trace, groups, variance, upper, level))
     missing = np.where(found.status == Status.INSUFFICIENT, np.nan, 0)
     intervals = Intervals.between(
         variance, lower + missing, upper + missing, std_error, found.dof, found.n, found.status
     )
     return intervals, is_within
+
+
+def _allowing_for_run_means(
+    trace: AnyTrace, groups: Array, variance: Array, upper: Array, level: float
+) -> Array:
+    """Return an upper limit that covers the variance between a few runs, which their mean hides.
+
+    It is the modified large-sample limit for a sum of variance components.
+    """
+    means = mean.run_means(trace, groups)
+    between, dof = means.sd**2, np.maximum(means.counts - 1, 1)
+    reach = between * (dof / scipy.special.chdtri(dof, 0.5 + level / 2) - 1)
+    limit = variance + between / (dof + 1) + np.hypot(upper - variance, reach)
+    return np.where(ragged.maxima(trace.counts, groups) > 1, limit, upper)
 
 
 def _across_runs(found: Estimates, squares: AnyTrace, groups: Array, rows: Array) -> Estimates:

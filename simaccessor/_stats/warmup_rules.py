@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from . import autocorrelation, long_run_variance, mean, ragged
+from . import autocorrelation, long_run_variance, mean, periodicity, ragged
 from .intervals import Status
 from .moments import moments
 from .ragged import Array
@@ -22,6 +22,7 @@ _SCHRUBEN_SIGNIFICANCE = 0.05
 _LEAST_BLOCKS = 6
 _MOST_BLOCKS, _WANTED_BLOCKS, _MSER_BLOCK = 1024, 40, 5
 _WELCH_WINDOWS = 40
+_LONG_WAIT, _USUAL = 0.1, (0.25, 0.75)
 _MARGIN_UNDER_NOISE = 0.5
 _SPREAD_LEADS_FROM = 3
 _UNSETTLED_BELOW = 4.5
@@ -32,6 +33,15 @@ def auto_rule(rows: Array) -> Array:
     """The first crossing of the second half's mean, or the end of an evident transient."""
     deviations = from_second_half(rows)
     crossing = next_crossing(deviations, np.zeros(len(rows), dtype=np.int64))
+    # A rare burst lifts the mean above all else, yet a start at the usual level is no transient.
+    waiting = np.flatnonzero(crossing > rows.shape[1] * _LONG_WAIT)
+    if len(waiting):
+        start = (
+            np.cumsum(deviations[waiting], axis=1)[np.arange(len(waiting)), crossing[waiting] - 1]
+            / crossing[waiting]
+        )
+        low, high = np.quantile(deviations[waiting, rows.shape[1] // 2 :], _USUAL, axis=1)
+        crossing[waiting[(low - 1e-9 <= start) & (start <= high + 1e-9) & (low * high > 0)]] = 0
     # Under fast noise a transient goes on after it has sunk from sight. A smooth series that
     # has reached its mean is done with it.
     late = deviations[:, rows.shape[1] // 2 :]
@@ -145,8 +155,8 @@ def _adaptive_size(records: Array) -> Array:
     )
 
 
-def find(trace: AnyTrace, groups: Array, rule: Rule) -> tuple[Array, Array]:
-    """The length to drop from the runs of each group, and the status of what remains."""
+def find(trace: AnyTrace, groups: Array, rule: Rule) -> tuple[Array, Array, Array]:
+    """Return each group's length to drop, the status of the rest, and any sign of a cycle."""
     usable = trace.extents > 0
     records = np.nan_to_num(ragged.medians(np.where(usable, trace.counts, np.nan), groups))
     extents = np.nan_to_num(ragged.medians(np.where(usable, trace.extents, np.nan), groups))
@@ -159,14 +169,15 @@ def find(trace: AnyTrace, groups: Array, rule: Rule) -> tuple[Array, Array]:
     blocks, _ = trace.block_means(run_widths, run_counts)
     offsets = ragged.offsets_of(counts)
     average, spread = _across_runs(blocks, run_counts, groups, offsets)
-    cuts = _apply(rule.cut, average, offsets)
+    cuts = apply(rule.cut, average, offsets)
     if rule.watches_spread and len(blocks) > len(average):
         replicated = np.minimum(_for_replications(average, spread, offsets), counts // 2)
         cuts = np.maximum(cuts, replicated * (ragged.sums(usable, groups) > 1))
 
     lengths = cuts * widths
-    status = _status(trace.after(ragged.repeat(lengths, groups)), groups)
-    return lengths, np.where(counts > 0, status, Status.INSUFFICIENT)
+    status = status_of(trace.after(ragged.repeat(lengths, groups)), groups)
+    is_suspect = apply(periodicity.may_be_periodic, average, offsets) > 0
+    return lengths, np.where(counts > 0, status, Status.INSUFFICIENT), is_suspect
 
 
 def _across_runs(blocks: Array, counts: Array, groups: Array, offsets: Array) -> Array:
@@ -187,20 +198,20 @@ def _across_runs(blocks: Array, counts: Array, groups: Array, offsets: Array) ->
 
 def _for_replications(average: Array, spread: Array, offsets: Array) -> Array:
     """A cut that also serves the replications which settle later than their average does."""
-    shared, own = (_apply(evident_transient, s, offsets) for s in (average, spread))
+    shared, own = (apply(evident_transient, s, offsets) for s in (average, spread))
     # Replications that start on opposite sides have an average without a transient. Otherwise
     # the spread is left out: it would cut a busy period of any one of them.
     return np.where(own > _SPREAD_LEADS_FROM * shared, own, shared * 3 // 2)
 
 
-def _apply(cut: Callable[[Array], Array], series: Array, offsets: Array) -> Array:
+def apply(cut: Callable[[Array], Array], series: Array, offsets: Array) -> Array:
     cuts = np.zeros(len(offsets) - 1, dtype=np.int64)
     for members, rows in ragged.by_length(moments(series, offsets).scores, offsets, least=1):
         cuts[members] = np.minimum(cut(rows), rows.shape[1] // 2)
     return cuts
 
 
-def _status(rest: AnyTrace, groups: Array) -> Array:
+def status_of(rest: AnyTrace, groups: Array) -> Array:
     drifting, effective_size = mean.drifts(rest, groups)
     # Most groups show in their first and last records that they vary, which spares a pass.
     ends, is_constant = (
