@@ -137,7 +137,7 @@ class MeanVerbs(Verbs[Log]):
         >>> log = pd.DataFrame({"cost": [21, 29, 26, 24], "served": [10, 15, 12, 13]})
         >>> log.sim.ratio_ci("cost", "served")[["response", "estimate", "half_width"]].round(2)
                 response  estimate  half_width
-        0  cost / served       2.0        0.24
+        0  cost / served       2.0        0.23
         """
         check_probability("level", level, 0.95)
         with self._runs([numerator, denominator], by=by) as runs:

@@ -31,7 +31,7 @@ class Plots(Verbs[Any]):
     """
 
     def __call__(self, *_: Any, **__: Any) -> NoReturn:
-        kinds = listed((name for name in vars(Plots) if name[0] != "_"), quote=False)
+        kinds = listed((name for name in vars(Plots) if name[0] != "_"), 20, quote=False)
         raise TypeError(f"Name a kind of plot, as in log.sim.plot.ci(). The kinds are {kinds}.")
 
     def runs(self, responses: Columns | None = None, *, most: int = 100, ax: Any = None) -> Any:

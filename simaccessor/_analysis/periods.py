@@ -7,14 +7,15 @@ import numpy as np
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import advice, call
-from .._stats import periodicity, ragged
+from .._stats import autocorrelation, periodicity, ragged
 from .._stats import warmup_rules as rules
 from .._stats.intervals import Status
 from .._stats.ragged import Array
-from .._stats.trace import PeriodMeans, Periods
+from .._stats.trace import PeriodMeans, Periods, window_edges
 from . import tables
 
 _MOST_WINDOWS = 8192
+_RECORDS_PER_WINDOW, _MOST_SCREENED_WINDOWS, _SCREENED_RUNS = 4, 1024, 10
 _WINDOWS_PER_PERIOD = 8
 _EXAMINED_IN_FULL = 4
 _LEAST_PERIODS_FOR_A_RULE = 12
@@ -64,8 +65,18 @@ def _periods_of(runs: AnyRuns, name: Name, groups: Array, marked: Array) -> Arra
         part = slice(offsets[groups[group]], offsets[groups[group + 1]])
         sums, sizes = (each[part].reshape(-1, counts[group]) for each in (totals, weights))
         series = sums.sum(axis=0) - sizes.sum(axis=0) * sums.sum() / sizes.sum()
-        cycle = _as_before(series, widths[group], examined) or periodicity.find_cycle(
-            series, widths[group], step=step, unit=runs.clock.ticks_per_unit, runs=len(sums)
+        search = partial(
+            periodicity.find_cycle,
+            width=widths[group],
+            step=step,
+            unit=runs.clock.ticks_per_unit,
+            runs=len(sums),
+        )
+        # The arrivals often show the cycle more sharply than the response does.
+        candidates = [series] if step or runs.is_state(name) else [sizes.sum(axis=0), series]
+        cycle = _as_before(candidates[0], widths[group], examined) or next(
+            (found for found in map(search, candidates) if found.period > 0),
+            periodicity.Cycle(np.nan),
         )
         examined += [cycle] * (cycle.is_sure and len(examined) < _EXAMINED_IN_FULL)
         periods[group], unsure[group] = cycle.period, cycle.period > 0 and not cycle.is_sure
@@ -88,10 +99,37 @@ def _as_before(
     if len(examined) < _EXAMINED_IN_FULL:
         return None
     cycle = max(examined, key=lambda each: (examined.count(each) > 1, each.period))
-    cycles = periodicity.line_strengths((series - series.mean())[None])[1][0]
+    cycles = autocorrelation.line_strengths((series - series.mean())[None])[1][0]
     repeats = len(series) * width / cycle.period
     harmonic = max(round(cycles / repeats), 1)
     return cycle if abs(cycles - harmonic * repeats) < 0.75 else None
+
+
+def with_cyclic_arrivals(runs: AnyRuns, groups: Array) -> Array:
+    """Return whether each group's records come in waves, which blocks of records would blur."""
+    if all(map(runs.is_state, runs.selected)):
+        return np.zeros(len(groups) - 1, dtype=bool)
+    records = np.nan_to_num(ragged.medians(runs.lengths.astype(float), groups))
+    counts = np.minimum(records // _RECORDS_PER_WINDOW, _MOST_SCREENED_WINDOWS).astype(np.int64)
+    widths = ragged.divide(ragged.medians(runs.ends - runs.begins, groups), counts)
+    origins = ragged.repeat(ragged.minima(runs.begins, groups), groups) + runs.delays(groups)
+    wanted = ragged.repeat(counts, groups) * (ragged.positions(groups) < _SCREENED_RUNS)
+    arrivals, offsets = runs.source.collect(
+        _arrivals, origins, ragged.repeat(widths, groups), wanted
+    )
+    edges = ragged.offsets_of(counts)
+    slots = ragged.ranges(ragged.repeat(edges[:-1], groups), np.diff(offsets))
+    series = np.bincount(slots, arrivals, edges[-1]).astype(float)
+    return rules.apply(autocorrelation.may_be_periodic, series, edges) > 0
+
+
+def _arrivals(runs: Runs, origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+    counts = counts * (runs.lengths > 0) * (runs.step == 0)
+    edges, offsets = window_edges(origins, widths, counts)
+    rows = ragged.search_each(
+        runs.time, runs.offsets[:-1], runs.offsets[1:], edges, offsets, "left"
+    )
+    return np.diff(runs.records_before(rows))[ragged.neighbours(offsets)], ragged.offsets_of(counts)
 
 
 def _steps(runs: Runs) -> Array:

@@ -176,7 +176,10 @@ def _fitting(
         is_replicated = (np.diff(runs.scenario_offsets) > 1)[scenarios] | runs.rows_are_ambiguous
         is_copy = is_replicated & (np.bincount(scenarios, ~is_constant) == 0)[scenarios]
         for name in {*responses[is_copy]} & {*runs.selected}:
-            if np.nan_to_num(runs.trace(name).means()[example_runs[: len(status)][is_copy]]).any():
+            if not np.isin(
+                np.nan_to_num(runs.trace(name).means()[example_runs[: len(status)][is_copy]]),
+                (0, 1),
+            ).all():
                 return fitting | {Status.CONSTANT: _ONE_SEED}
     return fitting
 

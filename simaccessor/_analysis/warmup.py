@@ -28,7 +28,7 @@ _REMEDIES: dict[Status, str | Advice] = {
     ),
 }
 _NO_CUT = -np.inf
-_LEAST_RUNS_TO_AGREE = 3
+_LEAST_RUNS_TO_AGREE, _FEW_RECORDS = 3, 30
 _LONG_CUT, _LATER_CUT = 0.34, 0.02
 """Shares of the runs."""
 
@@ -235,6 +235,8 @@ def _found(runs: AnyRuns, groups: Array, method: str) -> _Cuts:
     if whole is None:
         found = [_cut_of(runs, name, groups, delays, rule) for name in runs.selected]
         times, status, suspects = (np.array(part) for part in zip(*found, strict=True))
+        if runs.has_uneven_clock:
+            suspects |= periods.with_cyclic_arrivals(runs, groups)
         if suspects.any() and runs.layout.period is None and runs.layout.summary is None:
             lengths = periods.find(runs, groups, dict(zip(runs.selected, suspects, strict=True)))
             if not np.isnan(lengths).all():
@@ -255,6 +257,7 @@ def _doubt_lengths(runs: AnyRuns, cuts: _Cuts) -> None:
         ragged.medians(each - cuts.delays, cuts.groups) for each in (runs.begins, runs.ends)
     )
     applied = np.fmax(cuts.aligned(cuts.applied), begins)
+    applied[np.isinf(applied)] = np.nan
     shares = ragged.divide(applied - begins, ends - begins)
     for name, times in zip(runs.selected, cuts.times, strict=True):
         if (ragged.divide(times - applied, ends - begins) > _LATER_CUT).any():
@@ -266,7 +269,11 @@ def _doubt_lengths(runs: AnyRuns, cuts: _Cuts) -> None:
                 kind="cut_overruled",
                 subject=name,
             )
-    is_long = (shares > _LONG_CUT) & ~is_unsettled(cuts.status)
+    is_long = (
+        (shares > _LONG_CUT)
+        & (ragged.maxima(runs.lengths, cuts.groups) > _FEW_RECORDS)
+        & ~is_unsettled(cuts.status)
+    )
     if is_long.any():
         group = int(np.argmax(np.where(is_long, shares, 0)))
         name = runs.selected[int(cuts.times[:, group].argmax())]

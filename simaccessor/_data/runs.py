@@ -90,6 +90,11 @@ class AnyRuns(ABC):
         return bool(self.layout.time)
 
     @property
+    def has_uneven_clock(self) -> bool:
+        """Whether records may come at uneven steps. Only a look at the rows can rule that out."""
+        return self.has_clock
+
+    @property
     def scenario_offsets(self) -> Array:
         return self.grouping.scenario_offsets
 
@@ -293,6 +298,10 @@ class Runs(AnyRuns):
         gaps = gaps[gaps > 0]
         is_even = len(gaps) and np.mean(np.isclose(gaps, gaps.min(), rtol=1e-6, atol=0)) > 0.8
         return float(np.median(gaps)) if is_even else 0.0
+
+    @property
+    def has_uneven_clock(self) -> bool:
+        return self.has_clock and not self.step
 
     def whole_periods(self, lengths: Array) -> Periods:
         """Return each run's whole periods, given their length in each."""

@@ -112,7 +112,7 @@ def _fitted(
                 reason = "the formula does not fit well enough for weights to estimate the same"
                 chooser = replace(chooser, notes=Notes(), no_weights=reason)
                 fitted = replace(fitted, chosen=chooser.fit(cov, method, inference))
-        elif _strays(fitted):
+        elif _strays(fitted) and f_tests.lack_of_fit(fitted).pvalue < _FITS_ABOVE:
             fix = option("fit", method="ols")
             notes.add(
                 f"{fitted.chosen.method.upper()} strays far from OLS, which happens when the "

@@ -18,7 +18,8 @@ INFERENCES = ("auto", "asymptotic", "jackknife", "bootstrap")
 _CORRELATED_BELOW = 0.01
 _UNEQUAL_BELOW = 0.25
 _LEAST_TO_GUARD = 3
-_SPREAD_BELOW, _LEAST_DOF_FOR_SPREAD = 0.05, 10
+_SURE_SPREAD_BELOW, _SPREAD_BELOW, _LEAST_DOF_FOR_SPREAD = 0.002, 0.2, 10
+_UNDERSTATED_FROM = 1.15
 _LEAST_DOF_TO_WEIGHT = 11
 _MOST_SKEWNESS_TO_WEIGHT = 0.4
 _LEAST_GAIN = 1.05
@@ -187,7 +188,7 @@ class Chooser:
         return method, f"{method.upper()} is used, as its weights should narrow the intervals"
 
     def _favours_means(self, cov: str) -> bool:
-        """Return whether equal weights on the means beat those on the runs, as after ``allocate``."""
+        """Return whether equal weights on means beat those on runs, as after ``allocate``."""
         sample = self.sample
         if sample.counts.max() < 1.5 * sample.counts.min() or not sample.spare_scenarios:
             return False
@@ -201,7 +202,22 @@ class Chooser:
     def _needs_sandwich(self) -> bool:
         sample = self.sample
         has_room = len(sample.values) - sample.basis.shape[1] >= _LEAST_DOF_FOR_SPREAD
-        return self._mostly_unreplicated and has_room and sample.spread_pvalue() < _SPREAD_BELOW
+        if (
+            not (self._mostly_unreplicated and has_room)
+            or (pvalue := sample.spread_pvalue()) > _SPREAD_BELOW
+        ):
+            return False
+        mapping = estimators.estimator("ols", sample)
+        robust, plain = (
+            estimators.sandwich(mapping, sample).root,
+            self._formula("iid", mapping)[1].root,
+        )
+        # The most by which the classical error of any combination falls short.
+        ratio = np.linalg.norm(np.linalg.pinv(plain) @ robust, 2)
+        return bool(
+            pvalue < _SURE_SPREAD_BELOW
+            or ratio > _UNDERSTATED_FROM + 1 / np.sqrt(len(sample.values))
+        )
 
     def _expected_width(self, cov: str, method: str) -> float:
         """Against OLS's, after the price of estimating the weights.

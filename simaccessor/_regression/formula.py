@@ -224,7 +224,7 @@ class _FrozenFactor(patsy.EvalFactor):
                     value = (
                         environment.eval(ast.unparse(node), inner_namespace=data) if reads else None
                     )
-                    if is_number(value) and np.isfinite(value):
+                    if is_number(value) and np.isfinite(np.asarray(value)):
                         return ast.parse(f"({np.asarray(value).item()!r})", mode="eval").body
                 return self.generic_visit(node)
 

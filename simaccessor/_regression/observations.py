@@ -23,7 +23,7 @@ from .formula import Formula
 
 _LEAST_RECORDS = 20
 _TANGENT_STEP = 1e-3
-_REMEDIES = {
+_REMEDIES: tables.Remedies = {
     status: text for status, text in tables.REMEDIES.items() if status != Status.INSUFFICIENT
 }
 

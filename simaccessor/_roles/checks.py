@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from itertools import chain, product
 
 import numpy as np
-import pandas as pd
 import scipy
 
 from .._data import dtypes
@@ -13,10 +12,9 @@ from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import call, counted, given, listed
 from .._stats import ragged
-from .._stats.moments import moments
 from .._stats.ragged import Array
 from .._stats.trace import Trace
-from . import keys, vocabulary
+from . import evidence, keys, patterns, vocabulary
 from .columns import RUNNING_TOTAL
 from .evidence import moves_like_state, serial_score
 
@@ -26,10 +24,8 @@ _PROBED_RUNS = 3
 _LEAST_RECORDS = 10
 _STALE_GAPS = 50
 _SIGNIFICANCE = 0.001
-_PREDICTS_ABOVE, _PREDICTS_ABOVE_IF_NAMED = 2.7, 0.5
-"""The score of the covariance between a level and the time to its next record."""
-_STRONGEST_WAIT_CORRELATION, _LEAST_WAIT_SKEWNESS = -0.45, 0.5
 _FEW_PASSES = 20
+_MOSTLY_RECORDED = 0.3
 _MOST_LABELS = 20
 
 
@@ -85,19 +81,21 @@ def _seems_state(runs: Runs, name: Name, is_irregular: bool) -> bool:
         return False
     owners = np.searchsorted(runs.offsets, rows, "right")
     same_run, gaps = np.diff(owners) == 0, np.diff(runs.time[rows]).astype(float)
-    if not _is_irregular(gaps[same_run]):
+    if not evidence.is_irregular(gaps[same_run]):
         return is_derived and len(rows) < _LEAST_RECORDS * runs.count
     if is_derived or moves_like_state(values, same_run) or _follows_state(runs, values, rows):
         return True
     is_tally = vocabulary.suggests_tally(name) or _rows_are_entities(
         runs, rows[owners == owners[0]]
     )
-    return not is_tally and _predicts_next_record(name, values, gaps, same_run)
+    return not is_tally and patterns.predicts_next_record(
+        values, gaps, same_run, is_named=vocabulary.suggests_state(name)
+    )
 
 
 def _has_irregular_clock(runs: Runs) -> bool:
     stop = min(runs.offsets[-1], _PROBED_RECORDS // 10)
-    return _is_irregular(np.diff(runs.time[:stop]))
+    return evidence.is_irregular(np.diff(runs.time[:stop]))
 
 
 def _descends_from_state(runs: Runs, name: Name) -> bool:
@@ -123,41 +121,6 @@ def _rows_are_entities(runs: Runs, rows: Array) -> bool:
     return False
 
 
-def _predicts_next_record(name: Name, values: Array, gaps: Array, same_run: Array) -> bool:
-    """Return whether a level goes with how long it holds, which parts its two averages."""
-    if same_run.sum() < _LEAST_RECORDS or not np.ptp(values):
-        return False
-    may_be_duration = _is_shaped_like_duration(values)
-    values = (values - values.mean()) / np.ptp(values)
-    held, following, gaps = values[:-1][same_run], values[1:][same_run], gaps[same_run]
-    spread = (gaps - gaps.mean()) / gaps.max()
-    # A few long gaps make the plain covariance's score too cautious, and that of ranks is not.
-    ranks = pd.Series(gaps).rank().to_numpy() / len(gaps) - 0.5
-
-    def score(levels: Array) -> float:
-        products = [(levels - levels.mean()) * each for each in (spread, ranks - ranks.mean())]
-        return max(abs(each.sum()) / (np.sqrt(each @ each) or 1) for each in products)
-
-    if vocabulary.suggests_state(name):
-        return score(held) > _PREDICTS_ABOVE_IF_NAMED
-    if not (score(held) > _PREDICTS_ABOVE and score(held) > score(following) - 1):
-        return False
-    if not may_be_duration:
-        return True
-    # On a clock of departures, a long wait is followed soon by the next, and is like it.
-    correlations = pd.DataFrame([held, following, gaps]).T.corr("spearman").to_numpy()
-    is_linked = max(correlations[0, 1], abs(correlations[1, 2])) > abs(correlations[0, 2]) / 2
-    return not (is_linked and _STRONGEST_WAIT_CORRELATION < correlations[0, 2] < 0)
-
-
-def _is_shaped_like_duration(values: Array) -> bool:
-    """Return whether the values are continuous, never negative, and skewed to the right."""
-    positive = values[values > 0]
-    is_continuous = len(np.unique(positive)) > 0.2 * len(positive) > 0
-    skewness = moments(values, np.array([0, len(values)])).skewness[0]
-    return bool(values.min() >= 0 and is_continuous and skewness > _LEAST_WAIT_SKEWNESS)
-
-
 def _follows_state(runs: Runs, values: Array, rows: Array) -> bool:
     """Return whether a declared state determines it, as the queue's length does ``busy``."""
     if len(rows) < _LEAST_RECORDS or not np.ptp(values) > 0:
@@ -172,11 +135,6 @@ def _follows_state(runs: Runs, values: Array, rows: Array) -> bool:
         if not steps[is_same].any() and (is_same.mean() >= 0.75 or is_monotone):
             return True
     return False
-
-
-def _is_irregular(gaps: Array) -> bool:
-    gaps = gaps[gaps > 0]
-    return len(gaps) > 0 and np.mean(np.isclose(gaps, np.median(gaps), rtol=0.05, atol=0)) < 0.7
 
 
 def _opening(runs: Runs, name: Name) -> tuple[Array, Array]:
@@ -249,7 +207,7 @@ def _clock_steps_back(runs: Runs) -> None:
         rows = np.sort(order[runs.offsets[run] : runs.offsets[run + 1]])
         for name in runs.selected[:1] if runs.records is not None else ():
             rows = rows[runs.table.take(name, rows).notna().to_numpy()]
-        if (kind := _step_back(ticks[rows])) is None or _has_missing_key(runs):
+        if (kind := patterns.step_back(ticks[rows])) is None or _has_missing_key(runs):
             continue
         fix = call("layout", replication=...)
         where = runs.where(run, " at ")
@@ -265,26 +223,6 @@ def _clock_steps_back(runs: Runs) -> None:
         )
         runs.notes.add(text, fix, kind="clock_restarts")
         return
-
-
-def _step_back(times: Array) -> str | None:
-    """Return how a run's times go back as written, unless single records merely overtake others."""
-    steps = np.diff(times)
-    falls = np.flatnonzero(steps < 0)
-    if not 0 < len(falls) <= max(len(times) / _LEAST_RECORDS, 1) or len(times) < 4:
-        return None
-    span = np.ptp(times)
-    if len(times) > _LEAST_RECORDS and times[-1] > times[0] and -steps[falls].max() > 0.4 * span:
-        return "restart"
-    after, before = times.take(falls + 2, mode="clip"), times.take(falls - 1, mode="clip")
-    lasts = (after <= times[falls]) & (falls + 2 < len(times))
-    overlaps = (before >= times[falls + 1]) & lasts
-    gaps = np.diff(np.sort(times))
-    if times[-1] < times[0] and len(falls) == 1:
-        # Whole pieces in the wrong order join without a gap; the two sides of midnight do not.
-        return "step" if gaps.max() > max(span / 4, 5 * np.median(gaps)) else None
-    is_repeated = np.isin(times[falls + 1], np.delete(times, falls + 1)) & ~_is_irregular(gaps)
-    return "step" if (overlaps | is_repeated).all() and len(falls) <= _FEW_PASSES else None
 
 
 def _restarted_labels(runs: Runs) -> None:
@@ -304,7 +242,7 @@ def _restarted_labels(runs: Runs) -> None:
     if stop < 2 * blocks and (passes > _FEW_PASSES or passes >= count):
         # Runs that were written side by side look the same, but their passes do not differ.
         values = dtypes.as_floats(runs.table.take(runs.selected[0], order[:stop][as_written]))
-        if not _differ(values, np.append(starts, stop)):
+        if not patterns.differ(values, np.append(starts, stop)):
             return
     elif stop < _LEAST_RECORDS * blocks and blocks < stop and passes > _FEW_PASSES:
         return
@@ -319,19 +257,6 @@ def _restarted_labels(runs: Runs) -> None:
             clock,
             kind="labels_restart",
         )
-
-
-def _differ(values: Array, offsets: Array) -> bool:
-    """Return whether the sequences' means differ, by an F test."""
-    sample = moments(*ragged.select(values, offsets, np.isfinite(values)))
-    sizes, filled = sample.counts, sample.counts > 0
-    between = sizes[filled] @ (sample.mean[filled] - np.nanmean(values)) ** 2
-    within, dof = (
-        np.nansum((sizes - 1) * sample.sd**2),
-        (filled.sum() - 1, (sizes[filled] - 1).sum()),
-    )
-    ratio = ragged.divide(between * dof[1], within * dof[0])
-    return bool(scipy.special.fdtrc(*dof, ratio) < _SIGNIFICANCE)
 
 
 def _records_of_several_kinds(runs: Runs) -> None:
@@ -418,7 +343,11 @@ def _blanks_at_the_end(runs: Runs) -> None:
         )
         first = rows(np.arange(min(runs.offsets[1], _PROBED_RECORDS)))
         has_clock = runs.ticks is not None and _has_irregular_clock(runs)
-        if is_odd and (has_clock or _rows_are_entities(runs, np.arange(len(first)))):
+        if (
+            is_odd
+            and usual < _MOSTLY_RECORDED
+            and (has_clock or _rows_are_entities(runs, np.arange(len(first))))
+        ):
             runs.notes.add(
                 f"{name!r} is blank in about {counted(late - early, 'row')} at the end of the "
                 "runs. If those were still waiting or in service, they are the longest, and the "
@@ -443,7 +372,7 @@ def _masked_comparison(runs: Runs) -> None:
         values = runs.values(name)[0]
         if not np.isin(values, (0, 1)).all() or not np.ptp(values):
             continue
-        if runs.layout.is_cut or _starts_abruptly(values.reshape(runs.count, -1)):
+        if runs.layout.is_cut or patterns.starts_abruptly(values.reshape(runs.count, -1)):
             runs.notes.add(
                 f"{name!r} starts with one value in every run, as a comparison leaves the cells "
                 "that warmup() masked. Those were counted. Compare first and cut afterwards, or "
@@ -451,16 +380,6 @@ def _masked_comparison(runs: Runs) -> None:
                 kind="masked_cells",
                 subject=name,
             )
-
-
-def _starts_abruptly(runs: Array) -> bool:
-    """Return whether flags are all false at first, then at once as often true as later."""
-    first = int(runs.any(axis=0).argmax())
-    share, switches = runs[:, first:].mean(), np.diff(runs[:, first:]).astype(bool).mean()
-    chance = (1 - share) ** len(runs) * (1 - switches / 2 / max(1 - share, 1e-9)) ** (
-        len(runs) * (first - 1)
-    )
-    return first > 1 and len(runs) > 2 and chance < 1e-4 and runs[:, first].mean() > share / 2
 
 
 def _has_missing_key(runs: Runs) -> bool:

@@ -439,3 +439,9 @@ def _is_counter(name: Name, cells: pd.Series, count: int) -> bool:
     if count < _LEAST_COUNTER_VALUES or cells.dtype.kind not in "iu":
         return False
     return cells.min() in (0, 1) and cells.max() - cells.min() == count - 1
+
+
+def is_irregular(gaps: Array) -> bool:
+    """Return whether the gaps between records differ, apart from ties."""
+    gaps = gaps[gaps > 0]
+    return len(gaps) > 0 and np.mean(np.isclose(gaps, np.median(gaps), rtol=0.05, atol=0)) < 0.7

@@ -1,4 +1,4 @@
-"""Autocorrelation: by lag, von Neumann's test for it, and the cosine transform."""
+"""Autocorrelation by lag, von Neumann's test, the cosine transform, and signs of a cycle."""
 
 from functools import lru_cache
 
@@ -11,6 +11,10 @@ from .ragged import Array
 _NEGLIGIBLE, _NEVER_NEGLIGIBLE = 0.05, 0.15
 SLOW_WAVES = 24
 _MOST_WAVES = 64
+_NEIGHBOURS, _LEAST_BLOCKS = 8, 24
+LINE_ABOVE = 40
+"""A spectral line's power, as a multiple of the median power beside it."""
+_REPEATS_ABOVE, _LEAST_TELLING = 0.55, 5
 
 
 def lagged_products(rows: Array, lags: int) -> Array:
@@ -105,3 +109,53 @@ def autocorrelation_time(lag_one: Array) -> Array:
 def mean_of_first(rows: Array, counts: Array) -> Array:
     """The mean of each row's first ``counts`` entries."""
     return np.cumsum(rows, axis=1)[np.arange(len(rows)), counts - 1] / counts
+
+
+def line_strengths(rows: Array) -> tuple[Array, Array]:
+    """Return each row's most prominent spectral line: its prominence and its number of cycles."""
+    count, length = rows.shape
+    if length < _LEAST_BLOCKS:
+        return np.zeros(count), np.zeros(count)
+    # The taper keeps a line narrow where it falls between frequencies, and mutes a transient.
+    powers = np.abs(np.fft.rfft(rows * np.hanning(length + 2)[1:-1])) ** 2
+    powers[:, :2] = powers[:, :2].min(axis=1, keepdims=True)
+    strengths, cycles = np.zeros(count), np.zeros(count)
+    each, beside = np.arange(count)[:, None], np.arange(2, 2 + _NEIGHBOURS)
+    for low, high in ((2, powers.shape[1]), (2 + _NEIGHBOURS, powers.shape[1])):
+        if low < high:
+            peaks = low + powers[:, low:high].argmax(axis=1)[:, None]
+            sides = [np.clip(peaks + sign * beside, 0, powers.shape[1] - 1) for sign in (-1, 1)]
+            background = np.max([np.median(powers[each, side], axis=1) for side in sides], axis=0)
+            floor = 1e-12 * powers.sum(axis=1)
+            found = np.nan_to_num(ragged.divide(powers[each, peaks][:, 0], background + floor))
+            is_new = (found > strengths) & (strengths < LINE_ABOVE)
+            strengths[is_new], cycles[is_new] = found[is_new], peaks[is_new, 0]
+    return strengths, cycles
+
+
+def may_be_periodic(rows: Array) -> Array:
+    """Return whether each row of standardised block means shows a line worth a closer look."""
+    return (line_strengths(rows)[0] > LINE_ABOVE) | (repeat_lags(rows) > 0)
+
+
+def repeat_lags(rows: Array) -> Array:
+    """Return the lag after which each row's changes clearly repeat, or zero.
+
+    This finds a sharp pattern that occurs only a few times, whose many lines hide one another.
+    """
+    steps = np.diff(rows)
+    length, lags = steps.shape[1], np.arange(int(0.7 * steps.shape[1]) + 1)
+    if length < _LEAST_BLOCKS:
+        return np.zeros(len(rows))
+    squares = np.cumsum(steps**2, axis=1)
+    early = squares[:, length - 1 - lags]
+    late = squares[:, -1:] - np.pad(squares, [(0, 0), (1, 0)])[:, lags]
+    scale = np.sqrt(early * late) + 1e-6 * squares[:, -1:]
+    correlations = np.nan_to_num(ragged.divide(lagged_products(steps, int(lags[-1])), scale))
+    correlations *= np.minimum.accumulate(correlations, axis=1) < 0
+    correlations[:, :4] = 0
+    # A few large changes can line up by chance.
+    telling = ragged.divide(squares[:, -1] ** 2, (steps**4).sum(axis=1))
+    peaks = correlations.max(axis=1)
+    is_clear = (peaks > max(_REPEATS_ABOVE, 7 / np.sqrt(length))) & (telling > _LEAST_TELLING)
+    return np.argmax(correlations >= 0.8 * peaks[:, None], axis=1) * is_clear

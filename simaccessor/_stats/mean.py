@@ -18,12 +18,11 @@ _CORRELATED_ABOVE = 2.8
 _RUNS_DIFFER_BELOW = 1e-3
 _PERIODS_SHORT_BELOW = 7
 # Replications; docs/methods.md gives the reasons, and benchmarks/coverage.py the measurements.
-_RUNS_SHORT_BELOW = 3.0
 _LEAST_FOR_SKEW = 5
 _SKEW_MATTERS_FROM, _MOST_SKEWNESS = 0.25, 1.1
 _NOT_NORMAL_ABOVE = 0.45
 """The coefficient of variation beyond which a response that is never negative must be skewed."""
-_PER_VARIATION, _PER_SKEWNESS, _SKEWNESS_SCORE = 2.5, 1.5, 2.3
+_PER_VARIATION, _PER_SKEWNESS, _SKEWNESS_SCORE = 2.5, 1.5, 2.8
 _LARGEST_DENOMINATOR = 10**5
 
 
@@ -58,12 +57,16 @@ def across_runs(
 ) -> Estimates:
     """Return Student's t on the run means, stretched for evident skew unless ``textbook``."""
     sample, count = run_means(trace, groups, pooled=pooled), len(groups) - 1
-    drifting, worth, skewness = np.zeros(count, dtype=bool), np.full(count, np.inf), np.zeros(count)
+    drifting, short, skewness = (
+        np.zeros(count, dtype=bool),
+        np.zeros(count, dtype=bool),
+        np.zeros(count),
+    )
     if sample.counts.max() > 1 and trace.counts.max() > 1:
-        drifting, _, worth, skewness = stationarity.diagnose_replications(
+        drifting, _, short, skewness = stationarity.diagnose_replications(
             trace.without_cycle(), groups
         )
-    short = (worth < _RUNS_SHORT_BELOW) & (not terminating)
+    short &= not terminating
     short |= ragged.sums(repeated_runs(trace, groups), groups) > 0
     estimates = student(sample, short=short, drifting=drifting & (not terminating))
     if textbook:
@@ -84,7 +87,7 @@ def _skewness(sample: Moments, from_blocks: Array) -> Array:
     """Return the skewness of each mean where there is evidence that it matters, and else zero."""
     counts, skewness, offsets = sample.counts, sample.skewness, sample.offsets
     lowest, highest = ragged.minima(sample.scores, offsets), ragged.maxima(sample.scores, offsets)
-    variation = np.nan_to_num(ragged.divide(sample.sd, np.abs(sample.mean)))
+    variation = np.nan_to_num(np.minimum(ragged.divide(sample.sd, np.abs(sample.mean)), counts))
     side = np.where(sample.mean > 0, 1, -1)
     has_one_sign = np.where(side > 0, -lowest, highest) * variation <= 1 + 1e-9
     # The samples that miss are those that hide their skew, so a test of it is not enough.

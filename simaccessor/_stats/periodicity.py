@@ -9,15 +9,13 @@ import numpy as np
 import scipy
 
 from . import ragged
+from .autocorrelation import LINE_ABOVE, line_strengths, repeat_lags
 from .ragged import Array
 from .trace import Periods
 
-_NEIGHBOURS = 8
-_LINE_ABOVE = 40
-"""A spectral line's power, as a multiple of the median power beside it."""
-_LEAST_BLOCKS = 24
 _WINDOWS = 12
 _COHERENT_ABOVE, _SEGMENTS = 0.9, 6
+_FADES_BELOW = 0.6
 _MOST_NESTED = 31
 _NESTED_SIGNIFICANCE, _WEEK_SIGNIFICANCE = 1e-4, 0.01
 _DAYS = (1, 24, 1440, 86_400)
@@ -53,33 +51,6 @@ def whole_periods(
     return Periods(lengths, np.where(is_whole, origins, earliest), counts.astype(np.int64))
 
 
-def line_strengths(rows: Array) -> tuple[Array, Array]:
-    """Return each row's most prominent spectral line: its prominence and its number of cycles."""
-    count, length = rows.shape
-    if length < _LEAST_BLOCKS:
-        return np.zeros(count), np.zeros(count)
-    # The taper keeps a line narrow where it falls between frequencies, and mutes a transient.
-    powers = np.abs(np.fft.rfft(rows * np.hanning(length + 2)[1:-1])) ** 2
-    powers[:, :2] = powers[:, :2].min(axis=1, keepdims=True)
-    strengths, cycles = np.zeros(count), np.zeros(count)
-    each, beside = np.arange(count)[:, None], np.arange(2, 2 + _NEIGHBOURS)
-    for low, high in ((2, powers.shape[1]), (2 + _NEIGHBOURS, powers.shape[1])):
-        if low < high:
-            peaks = low + powers[:, low:high].argmax(axis=1)[:, None]
-            sides = [np.clip(peaks + sign * beside, 0, powers.shape[1] - 1) for sign in (-1, 1)]
-            background = np.max([np.median(powers[each, side], axis=1) for side in sides], axis=0)
-            floor = 1e-12 * powers.sum(axis=1)
-            found = np.nan_to_num(ragged.divide(powers[each, peaks][:, 0], background + floor))
-            is_new = (found > strengths) & (strengths < _LINE_ABOVE)
-            strengths[is_new], cycles[is_new] = found[is_new], peaks[is_new, 0]
-    return strengths, cycles
-
-
-def may_be_periodic(rows: Array) -> Array:
-    """Return whether each row of standardised block means shows a line worth a closer look."""
-    return line_strengths(rows)[0] > _LINE_ABOVE
-
-
 class Cycle(NamedTuple):
     period: float
     """In the clock's ticks; NaN if there is none."""
@@ -94,10 +65,19 @@ def find_cycle(series: Array, width: float, *, step: float, unit: float, runs: i
     """
     series = series - series.mean()
     strength, cycles = (each[0] for each in line_strengths(series[None]))
-    if strength < _LINE_ABOVE / 4:
+    if strength < LINE_ABOVE:
+        # Coarser windows, as in the first screening, lift the pattern out of the noise.
+        for size in 2 ** np.arange(max((len(series) // 64).bit_length(), 1)):
+            coarse = series[: len(series) // size * size].reshape(1, -1, size).sum(axis=2)
+            if lag := repeat_lags(coarse)[0]:
+                strength, cycles = LINE_ABOVE, len(series) / lag / size
+                break
+    if strength < LINE_ABOVE / 4:
         return Cycle(np.nan)
     fold = _Fold(series, len(series) / cycles)
-    base = fold.refined(len(series) / np.linspace(max(cycles - 0.7, 1.9), cycles + 0.7, 29))
+    base = fold.refined(
+        len(series) / np.linspace(max(cycles - 0.7, min(cycles - 0.1, 1.9)), cycles + 0.7, 29)
+    )
     if not _is_coherent(series, base):
         return Cycle(np.nan)
     base = fold.rounded(base, step / width, unit / width)
@@ -109,6 +89,8 @@ def find_cycle(series: Array, width: float, *, step: float, unit: float, runs: i
 def _windows(series: Array, period: float, count: int) -> Array:
     """Return period × window: the totals of the last whole periods, in ``count`` windows each."""
     periods = int(len(series) / period + 0.02)
+    # A run that ends at closing time lacks its last night.
+    periods += periods < 2
     edges = len(series) - period * np.arange(periods * count, -1, -1) / count
     reached = np.interp(edges, np.arange(len(series) + 1), np.append(0, series.cumsum()))
     return np.diff(reached).reshape(periods, count)
@@ -148,7 +130,7 @@ class _Fold:
         bound = self.misfit(period) * (1 + 4 / np.sqrt(self._independent))
         bound += 1e-3 * self._smooth.var()
         for candidate in _round_numbers(period, step, unit):
-            is_near = abs(candidate - period) < 0.15 * period**2 / self._length
+            is_near = abs(candidate - period) < 0.25 * period**2 / self._length
             if is_near and self.misfit(candidate) <= bound:
                 return candidate
         return period
@@ -169,8 +151,13 @@ def _is_coherent(series: Array, period: float) -> bool:
     """Return whether the oscillation keeps its phase and size from one stretch to the next."""
     windows = _windows(series, period, _WINDOWS)
     amplitudes = np.fft.rfft(windows, axis=1)[:, 1]
+    # Runs that start in step and then drift apart have an average that dies away.
+    later, early = (
+        abs(part.mean()) for part in (amplitudes[len(amplitudes) // 2 :], amplitudes[1:3])
+    )
+    fades = len(amplitudes) > _SEGMENTS and later < _FADES_BELOW * early
     amplitudes = amplitudes[len(amplitudes) // 5 :]
-    if len(amplitudes) < 2:
+    if len(amplitudes) < 2 or fades:
         return False
     parts = np.array(
         [p.mean() for p in np.array_split(amplitudes, min(_SEGMENTS, len(amplitudes)))]

@@ -42,7 +42,9 @@ _FIRST_BLOCK_SDS, _FIRST_BLOCK_SIGNIFICANCE = 6, 0.05
 _SPELL_FACTOR, _SPELL_FACTOR_PER_CORRELATION = 3, 6
 _ROUNDING = 1e-9
 _SWELLS_FROM = 5
-_BLOCK_SKEW_FACTOR, _BLOCK_SKEW_PER_CORRELATION = 2, 4
+_BLOCK_SKEW_FACTOR, _BLOCK_SKEW_PER_CORRELATION = 1.5, 2.8
+_LEAST_WORTH, _LEAST_WORTH_IF_SKEWED, _SKEWED_ABOVE = 1.7, 3.5, 0.4
+_MEANS_AGREE_FROM = 12
 _PERIODS_DIFFER_BELOW = 1e-3
 
 
@@ -154,8 +156,8 @@ class Replications(NamedTuple):
     drifting: Array
     effective_size: Array
     """Of a typical run, from the blocks' correlation around the run's own mean."""
-    worth: Array
-    """The same around the group's mean, which also shows a memory as long as the runs."""
+    short: Array
+    """Whether the runs are worth too few independent values to have left their start behind."""
     skewness: Array
     """Of the mean of the run means."""
 
@@ -179,7 +181,7 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> Replications:
         np.zeros(len(groups) - 1, dtype=bool),
         np.full(len(groups) - 1, np.inf),
     )
-    worth, skewness = effective_size.copy(), np.zeros(len(drifting))
+    short, skewness = np.zeros_like(drifting), np.zeros(len(drifting))
     if isinstance(trace, PeriodMeans):
         for runs, rows in ragged.by_length(scores, offsets, 2):
             members, counts = np.unique(owners[runs], return_counts=True)
@@ -187,7 +189,7 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> Replications:
     for runs, rows in ragged.by_length(scores, offsets, _LEAST_BLOCKS):
         members, counts = np.unique(owners[runs], return_counts=True)
         local = ragged.offsets_of(counts)
-        worth[members], skewness[members] = _shape(rows, local)
+        short[members], skewness[members] = _shape(rows, local)
         levels = rows.mean(axis=1)
         rows = rows - levels[:, None]
         rows[np.abs(rows) < _ROUNDING] = 0
@@ -203,11 +205,11 @@ def diagnose_replications(trace: AnyTrace, groups: Array) -> Replications:
         rising = ragged.sums(rows[:, -1] > rows[:, 0], local)
         in_step = (counts > 1) & (rising % counts == 0)
         drifting[members] |= in_step & (effective_size[members] < _RUNNING_AWAY_BELOW)
-    return Replications(drifting, effective_size, worth, skewness)
+    return Replications(drifting, effective_size, short, skewness)
 
 
 def _shape(rows: Array, groups: Array) -> tuple[Array, Array]:
-    """Return how many independent values a run is worth, and the skewness of the grand mean."""
+    """Return whether the runs are too short, and the skewness of the mean of their means."""
     count, length = np.diff(groups), rows.shape[1]
     squared = rows * rows
     squares = ragged.sums(squared.sum(axis=1), groups)
@@ -217,7 +219,15 @@ def _shape(rows: Array, groups: Array) -> tuple[Array, Array]:
     cubes = ragged.sums(np.einsum("ij,ij->i", squared, rows), groups)
     skewness = np.nan_to_num(ragged.divide(cubes * np.sqrt(count * length), squares**1.5))
     spells = _BLOCK_SKEW_FACTOR + _BLOCK_SKEW_PER_CORRELATION * lag_one
-    return worth, spells * skewness / np.sqrt(count * np.maximum(worth, 1))
+    # A skewed process hides its long spells from a short run. A slow oscillation averages out.
+    least = np.where(np.abs(skewness) > _SKEWED_ABOVE, _LEAST_WORTH_IF_SKEWED, _LEAST_WORTH)
+    between = ragged.sums(rows.mean(axis=1) ** 2, groups) * count / np.maximum(count - 1, 1)
+    is_short = (
+        (worth < least)
+        & (jumps > _ROUNDING * squares)
+        & (squares / length < _MEANS_AGREE_FROM * between)
+    )
+    return is_short, spells * skewness / np.sqrt(count * np.maximum(worth, 1))
 
 
 def _periods_differ(rows: Array, groups: Array) -> Array:

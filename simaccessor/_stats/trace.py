@@ -282,7 +282,8 @@ def _period_totals(trace: Trace) -> list[tuple[Array, Array]]:
     return [(x, ragged.offsets_of(counts)) for x in trace.window_totals(origins, lengths, counts)]
 
 
-def _edges(origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+def window_edges(origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
+    """Return the edges of each run's windows of time, with offsets."""
     offsets = ragged.offsets_of(counts + (counts > 0))
     edges = ragged.positions(offsets) * ragged.repeat(widths, offsets)
     return edges + ragged.repeat(origins, offsets), offsets
@@ -303,7 +304,7 @@ class Tally(Trace):
     def window_totals(self, origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
         assert self.times is not None
         # The margin keeps a record on an edge in the window that starts there.
-        edges, offsets = _edges(origins - 1e-9 * widths, widths, counts)
+        edges, offsets = window_edges(origins - 1e-9 * widths, widths, counts)
         if self.times.dtype.kind == "i":
             edges = np.ceil(edges).astype(np.int64)
         records = ragged.search_each(self.times, self.starts, self.stops, edges, offsets, "left")
@@ -413,7 +414,7 @@ class State(Trace):
         return until - since
 
     def window_totals(self, origins: Array, widths: Array, counts: Array) -> tuple[Array, Array]:
-        places, offsets = _edges(origins - self.begins, widths, counts)
+        places, offsets = window_edges(origins - self.begins, widths, counts)
         places = np.clip(places, 0, ragged.repeat(self.extents, offsets))
         totals, lengths = self.totals_between(places, offsets)
         is_rounding = lengths < 1e-9 * np.repeat(widths, counts)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from . import autocorrelation, long_run_variance, mean, periodicity, ragged
+from . import autocorrelation, long_run_variance, mean, ragged
 from .intervals import Status
 from .moments import moments
 from .ragged import Array
@@ -176,7 +176,7 @@ def find(trace: AnyTrace, groups: Array, rule: Rule) -> tuple[Array, Array, Arra
 
     lengths = cuts * widths
     status = status_of(trace.after(ragged.repeat(lengths, groups)), groups)
-    is_suspect = apply(periodicity.may_be_periodic, average, offsets) > 0
+    is_suspect = apply(autocorrelation.may_be_periodic, average, offsets) > 0
     return lengths, np.where(counts > 0, status, Status.INSUFFICIENT), is_suspect
 
 

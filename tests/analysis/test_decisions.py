@@ -326,7 +326,7 @@ def test_coverage_and_correct_selection(noise_kind):
 
 @pytest.mark.parametrize("crn", [True, False, None])
 def test_the_benchmark_measures_what_the_verbs_give(crn):
-    values = 2 * noise(6, 8) + 4 * noise(8, seed=1) + np.c_[:30:5]
+    values = 100 + 2 * noise(6, 8) + 4 * noise(8, seed=1) + np.c_[:30:5]
     found, log = decisions.answers(values, crn), replicated(values, crn=crn)
     table = log.sim.best(minimize=False, delta=decisions.DELTA)
     np.testing.assert_allclose(log.sim.compare()["upper"], found.pairs.upper)
@@ -358,7 +358,8 @@ def test_negative_correlation_takes_the_paired_procedure():
 
 
 def test_blocks_of_a_large_field_agree_with_the_whole():
-    values = noise(300, 8) + np.linspace(0, 6, 300)[:, None]
+    values = np.random.default_rng(0).uniform(-2, 2, (300, 4))
+    values = np.hstack([values, -values]) + np.linspace(0, 6, 300)[:, None]  # without skew
     differences = values[:, None] - values
     most = differences.mean(axis=2) + stats.t.isf(0.05 / 299, 7) * stats.sem(differences, axis=2)
     is_contender = most.min(axis=1) >= 0
@@ -438,6 +439,9 @@ def test_bad_arguments(call, message):
         call(LAW[1:].sim)
 
 
-def test_several_responses_are_refused():
+def test_several_responses_share_the_level():
+    log = LAW.assign(z=noise(25))
+    table, alone = log.sim.compare(), log.sim.compare("z", level=0.975)
+    np.testing.assert_allclose(table.query("response == 'z'")["upper"], alone["upper"])
     with pytest.raises(ValueError, match="one response, not 'y', 'z'"):
-        LAW.assign(z=noise(25)).sim.compare()
+        log.sim.best(minimize=True)

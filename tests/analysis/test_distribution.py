@@ -58,11 +58,13 @@ def test_a_quantile_beyond_the_data_has_no_interval(log):
     assert table["lower"].isna().tolist() == [False, True]
 
 
-def test_replications_weigh_the_same_whatever_their_length():
+def test_unpooled_replications_weigh_the_same_whatever_their_length():
     log = runs_of(np.zeros(900), np.ones(50), np.ones(50))
     with doubts_ignored():
-        assert log.sim.quantile_ci(0.5)["estimate"].item() == 1
-        assert log.sim.probability_ci("y > 0")["estimate"].item() == pytest.approx(2 / 3)
+        assert log.sim.quantile_ci(0.5, pooled=False)["estimate"].item() == 1
+        assert log.sim.probability_ci("y > 0", pooled=False)["estimate"].item() == pytest.approx(
+            2 / 3
+        )
         assert log.sim.variance_ci()["estimate"].item() == pytest.approx(2 / 9, rel=2e-3)
 
 

@@ -32,7 +32,7 @@ def test_the_size_is_the_least_that_suffices():
     sd = np.geomspace(0.01, 30, 60)
     sizes = np.arange(2, 5000)
     is_enough = stats.t.ppf(0.975, sizes - 1) * sd[:, None] / np.sqrt(sizes) <= 1
-    table = pilot(*sd).sim.plan(half_width=1)
+    table = pilot(*sd).eval("y = y + 1000").sim.plan(half_width=1)
     assert list(table["needed"]) == list(sizes[is_enough.argmax(axis=1)])
     assert list(table["extra"]) == list(np.maximum(table["needed"] - 10, 0))
 

@@ -105,7 +105,7 @@ def test_failures_and_blanks_do_not_count():
 
     with pytest.warns(SimWarning, match="20 of .* failed"):
         log = run_until(model, {"sd": [-1, 1]}, "y", half_width=0.25, seed=1)
-    assert log.sim.ci()["half_width"].between(0.15, 0.25).tolist() == [True]
+    assert log.dropna().sim.ci()["half_width"].between(0.15, 0.25).tolist() == [True]
 
 
 def test_ctrl_c_keeps_the_replications():

@@ -36,4 +36,5 @@ def test_netlogo_goes_through_ci_and_fit():
     assert table["n"].tolist() == [3] * 78
     formula = 'Q("count turtles") ~ density * wind'
     expected = smf.ols(formula, means.reset_index()).fit().params
-    pd.testing.assert_series_equal(log.sim.fit(formula).params, expected)
+    with pytest.warns(SimWarning, match="drifting"):
+        pd.testing.assert_series_equal(log.sim.fit(formula).params, expected)

@@ -80,7 +80,8 @@ def test_powers_of_integers_do_not_overflow():
 
 
 def test_a_boolean_response_is_a_share(log):
-    model = log.assign(late=log["y"] > 5).sim.fit("late ~ 1")
+    with pytest.warns(SimWarning, match="2 constant"):
+        model = log.assign(late=log["y"] > 5).sim.fit("late ~ 1")
     assert model.params.item() == pytest.approx((log["y"] > 5).mean())
 
 
@@ -207,9 +208,17 @@ def test_a_minus_on_the_left_is_not_taken_for_removing_a_term(log, left):
 @pytest.mark.parametrize(
     "term", ["I(load - load.mean())", "I(load / load.max())", "I(load - load.min())"]
 )
-def test_a_term_that_reads_its_whole_column_does_not_predict(log, term):
+def test_a_term_keeps_the_statistics_of_its_column(log, term):
+    point = {"load": log["load"].max()}
+    expected = log.sim.fit("y ~ load", cov="iid").predict(point)
+    assert log.sim.fit(f"y ~ {term}", cov="iid").predict(point).item() == pytest.approx(
+        expected.item()
+    )
+
+
+def test_a_term_that_reads_other_rows_does_not_predict(log):
     with pytest.raises(ValueError, match=r"whole column. Fit with center\(x\)"):
-        log.sim.fit(f"y ~ {term}").predict({"load": log["load"].max()})
+        log.sim.fit("y ~ load.rank()").predict({"load": log["load"].max()})
 
 
 def test_a_spline_says_that_it_cannot_extrapolate(log):

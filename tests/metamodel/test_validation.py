@@ -109,7 +109,8 @@ def test_cross_validation_equals_refitting_and_finds_a_bend(cov):
         refit = log[~is_left_out].sim.fit(FORMULA, cov=cov)
         assert row["predicted"] == pytest.approx(refit.predict(row[KEYS]).item())
         assert row["observed"] == pytest.approx(log.loc[is_left_out, "y"].mean())
-    assert bent(log).sim.fit(FORMULA, cov=cov).cross_validate()["rejected"].any()
+    with doubts_ignored():
+        assert bent(log).sim.fit(FORMULA, cov=cov).cross_validate()["rejected"].any()
     assert not table["rejected"].any()
 
 
@@ -238,7 +239,7 @@ def test_the_bootstrap_of_ols_approaches_the_formula_for_its_noise(cov, correlat
     table = model.bootstrap_ci().set_index("statistic")
     assert table.loc["rsquared", "lower"] < model.rsquared < table.loc["rsquared", "upper"]
     assert table["estimate"].tolist() == pytest.approx(
-        [model.rsquared, model.cross_validate()["t"].abs().max()]
+        [model.rsquared, model.cross_validate()["t"].abs().max(), *model.params]
     )
 
 

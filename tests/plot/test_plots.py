@@ -137,7 +137,7 @@ def test_welchs_curve_weighs_a_state_by_time():
 
 @pytest.mark.parametrize(("per", "count"), [("scenario", 2), ("experiment", 2), ("run", 10)])
 def test_each_cut_is_marked(per, count):
-    starts = np.arange(200) < 10 + 5 * np.arange(10).reshape(2, 5, 1)
+    starts = np.arange(200) < 10 + 3 * np.arange(10).reshape(2, 5, 1)
     log = log_of(noise(2, 5, 200) + 50 * starts, scenario=None, replication=None, time=None)
     lines = log.sim.plot.warmup(per=per).lines
     marks = [line.get_xdata()[0] for line in lines if line.get_marker() == "D"]
