@@ -1,7 +1,8 @@
 """Whether comparisons cover, the best is kept and chosen, and variance reduction is honest.
 
 ``python -m benchmarks.decisions [section] [trials]`` prints Markdown tables. The sections are
-``independent``, ``common``, ``mixed``, ``awkward``, ``reduction`` and ``speed``; all by default.
+``independent``, ``common``, ``mixed``, ``awkward``, ``reduction``, ``select`` and ``speed``; all by
+default.
 """
 
 import sys
@@ -26,6 +27,7 @@ from simaccessor._stats.intervals import Intervals, student
 from simaccessor._stats.moments import moments
 from simaccessor._stats.selection import Gaps
 
+from . import selection as choices
 from .processes import lindley, mm1
 
 Values = NDArray[np.float64]
@@ -246,6 +248,12 @@ def main(section: str = "all", trials: str = "4000") -> None:
     if section in ("reduction", "all"):
         show(control_variates(int(trials)))
         show(importance_sampling(int(trials)))
+    if section in ("select", "all"):
+        with ProcessPoolExecutor() as pool:
+            show(pool.map(partial(choices.rates, trials=int(trials) // 4), choices.PROBLEMS))
+            show(pool.map(partial(choices.screening, trials=int(trials) // 4), choices.RESPONSES))
+        show(choices.verdicts(int(trials) // 4))
+        show(choices.overhead())
     if section in ("speed", "all"):
         show(speed())
 

@@ -1,7 +1,7 @@
 """An operations study: a walk-in centre with a rush hour, a quiet weekend and a roster.
 
-Time is in hours from Monday midnight. The question is whether nine in ten are seen within a quarter of
-an hour, and when the nurses are busiest.
+Time is in hours from Monday midnight. The question is whether nine in ten are seen within a
+quarter of an hour, and when the nurses are busiest.
 """
 
 import numpy as np

@@ -13,7 +13,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import design
-    from ._experiment import RunError, run, run_until, screen
+    from ._experiment import RunError, Selection, run, run_until, screen, select
     from ._io import ReadError, from_events, from_long, from_wide
     from ._models.metamodel import Metamodel, Metamodels
     from ._read import read
@@ -27,6 +27,7 @@ __all__ = [
     "Metamodels",
     "ReadError",
     "RunError",
+    "Selection",
     "SimAccessor",
     "SimWarning",
     "StationaryPoint",
@@ -40,11 +41,12 @@ __all__ = [
     "run",
     "run_until",
     "screen",
+    "select",
 ]
 
 # These load on first use, which keeps the import about as quick as that of pandas and xarray.
 _HOMES = {
-    "_experiment": ("RunError", "run", "run_until", "screen"),
+    "_experiment": ("RunError", "run", "run_until", "screen", "select", "Selection"),
     "_io": ("ReadError", "from_events", "from_long", "from_wide"),
     "_read": ("read",),
     "_regression.f_tests": ("LackOfFit",),

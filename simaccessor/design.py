@@ -20,6 +20,7 @@ from ._experiment.designs import (
     random,
 )
 from ._experiment.factors import coded, natural
+from ._experiment.small_designs import optimal, saturated
 
 __all__ = [
     "aliases",
@@ -30,6 +31,8 @@ __all__ = [
     "fractional",
     "latin_hypercube",
     "natural",
+    "optimal",
     "plackett_burman",
     "random",
+    "saturated",
 ]

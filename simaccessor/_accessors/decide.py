@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from .._analysis import best, compare, plan
-from .._errors import check_count, check_flag, check_probability, given, invalid, is_number, option
-from .base import Columns, Log, Verbs
+from .._analysis import best, compare, plan, targets
+from .._errors import (
+    check_count,
+    check_flag,
+    check_probability,
+    given,
+    invalid,
+    is_number,
+    option,
+    reporting_notes,
+)
+from .base import Columns, Log, Verbs, callers_variables
 
 
 class DecisionVerbs(Verbs[Log]):
@@ -32,7 +42,7 @@ class DecisionVerbs(Verbs[Log]):
         Parameters
         ----------
         response : name or list of names, optional
-            All by default.
+            All by default. An event such as ``"P(wait > 30)"`` may stand for one.
         against : key, optional
             The baseline: its key, a tuple of its keys, or a dict such as ``{"servers": 2}``.
             By default, all pairs are compared.
@@ -63,7 +73,8 @@ class DecisionVerbs(Verbs[Log]):
         """
         check_probability("level", level, 0.95)
         check_flag("simultaneous", simultaneous)
-        with self._runs(response, by=by) as runs:
+        with reporting_notes() as notes:
+            runs = targets.read(self._table(by), notes, response, callers_variables())
             return compare.compare(runs, against=against, simultaneous=simultaneous, level=level)
 
     def best(
@@ -71,6 +82,7 @@ class DecisionVerbs(Verbs[Log]):
         response: str | int | None = None,
         *,
         minimize: bool,
+        subject_to: str | Iterable[str] | None = None,
         delta: float | None = None,
         equal_variances: bool = False,
         level: float = 0.95,
@@ -84,9 +96,13 @@ class DecisionVerbs(Verbs[Log]):
         Parameters
         ----------
         response : name
-            May be left out if the log has only one.
+            A response, an event such as ``"P(wait > 30)"``, or with ``subject_to`` a factor. It
+            may be left out if the log has only one response.
         minimize : bool
             Whether the smallest mean is the best.
+        subject_to : str or list of str, optional
+            Constraints, as for :meth:`feasible`. They add the column ``feasible``. A scenario that
+            misses one is no contender, and only one that meets all rules out another.
         delta : float, optional
             The smallest difference that matters, in the response's unit. Adds the second stage
             of an indifference-zone procedure: Rinott's (1978), or Clark and Yang's (1986) where
@@ -124,9 +140,48 @@ class DecisionVerbs(Verbs[Log]):
         check_flag("equal_variances", equal_variances)
         if delta is not None:
             _check_positive("delta", delta, "the smallest difference that matters")
-        with self._runs(response) as runs:
+        with reporting_notes() as notes:
             return best.best(
-                runs, minimize=minimize, delta=delta, equal_variances=equal_variances, level=level
+                self._table(),
+                notes,
+                response,
+                subject_to=subject_to,
+                variables=callers_variables(),
+                minimize=minimize,
+                delta=delta,
+                equal_variances=equal_variances,
+                level=level,
+            )
+
+    def feasible(
+        self, subject_to: str | Iterable[str], *, level: float = 0.95
+    ) -> pd.DataFrame | xr.Dataset:
+        """Return whether each scenario meets each target.
+
+        Parameters
+        ----------
+        subject_to : str or list of str
+            ``"wait <= 5"`` bounds a mean, and ``"P(wait > 30) <= 0.1"`` a share of the
+            observations, or of the time.
+        level : float
+            The confidence level, which holds for all verdicts together.
+
+        Returns
+        -------
+        table
+            As from :meth:`ci`, with a row for each scenario and ``constraint``, and a ``verdict``:
+            ``"met"``, ``"missed"`` or ``"undecided"``.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"scenario": [*"AAABBB"], "wait": [2.9, 3.1, 3.0, 4.2, 5.6, 5.1]})
+        >>> log.sim.feasible("wait <= 5")["verdict"].tolist()
+        ['met', 'undecided']
+        """
+        check_probability("level", level, 0.95)
+        with reporting_notes() as notes:
+            return targets.feasible(
+                self._table(), notes, subject_to, variables=callers_variables(), level=level
             )
 
     def plan(
@@ -179,7 +234,8 @@ class DecisionVerbs(Verbs[Log]):
             _check_positive("half_width", half_width, "the precision wanted")
         else:
             check_probability("relative", relative, 0.05)
-        with self._runs(responses) as runs:
+        with reporting_notes() as notes:
+            runs = targets.read(self._table(), notes, responses, callers_variables())
             return plan.plan(runs, half_width=half_width, relative=relative, level=level)
 
     def allocate(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,7 @@ class ReportVerbs(Verbs[Log]):
         formula: str | None = None,
         warmup: Any = "auto",
         against: Any = None,
+        subject_to: str | Iterable[str] | None = None,
         relative: float = 0.05,
         level: float = 0.95,
         title: str | None = None,
@@ -85,6 +87,8 @@ class ReportVerbs(Verbs[Log]):
             cuts nothing from terminating runs, or from a scenario that shows no steady state.
         against : key, optional
             The baseline for :meth:`compare`.
+        subject_to : str or list of str, optional
+            Targets, as for :meth:`feasible`. The page says which scenarios meet them.
         relative : float
             The precision to :meth:`plan` for, as a fraction of each mean.
         level : float
@@ -105,6 +109,7 @@ class ReportVerbs(Verbs[Log]):
                 formula=formula,
                 warmup=warmup,
                 against=against,
+                subject_to=subject_to,
                 relative=relative,
                 level=level,
             )

@@ -19,6 +19,7 @@ from .tables import (
     REMEDIES,
     IntervalRows,
     Remedies,
+    doubt_pairs,
     doubt_runs,
     interval_table,
     joint_level,
@@ -105,6 +106,8 @@ def ci(
             "method, controls, pairs or weights.",
             _POOLED,
         )
+    if estimator is estimate:
+        doubt_pairs(runs)
     estimator = partial(estimate, pooled=True) if pooled else estimator
     groups = list(parts(runs)) if runs.table.by else [({}, runs)]
     found = [{name: estimator(part, name, method) for name in runs.selected} for _, part in groups]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data import dtypes
 from .._data.adapter import LogAdapter
-from .._data.layout import Name
+from .._data.layout import Name, Names
 from .._data.runs import AnyRuns, Runs
 from .._errors import Notes, check_probability
 from .._roles import checks
@@ -102,12 +102,20 @@ def _probability_rows(
     _check_not_batched(runs, "probability")
     numeric = [name for name in runs.selected if dtypes.is_numeric(runs.table.cells(name))]
     variables = conditions.variables_read(event, variables)
-    indicator = partial(_indicator, event=event, variables=variables)
+    of_event = partial(indicator, event=event, variables=variables)
     if runs.rows_are_ambiguous:
-        runs = checks.resolve_rows(runs, numeric, indicator(runs.in_memory()))
-    trace, groups = runs.source.map_to_trace(indicator), runs.scenario_offsets
-    is_state = all(map(runs.is_state, runs.selected))
+        runs = checks.resolve_rows(runs, numeric, of_event(runs.in_memory()))
     label = event if isinstance(event, str) else getattr(event, "__name__", "event")
+    trace = runs.source.map_to_trace(of_event)
+    return [share_rows(runs, label, trace, runs.selected, pooled, level)]
+
+
+def share_rows(
+    runs: AnyRuns, label: Name, trace: AnyTrace, reads: Names, pooled: bool, level: float
+) -> IntervalRows:
+    """Return the intervals for the mean of an indicator, which ``reads`` these outputs."""
+    numeric = [name for name in reads if dtypes.is_numeric(runs.table.cells(name))]
+    groups, is_state = runs.scenario_offsets, all(map(runs.is_state, reads))
     doubt_runs(runs, label, trace)
 
     is_plain = _one_value_per_run(trace, groups)
@@ -125,7 +133,7 @@ def _probability_rows(
             ~is_plain, intervals
         )
         methods = np.where(is_plain, methods, method_names(share, is_within))
-    return [IntervalRows(label, intervals, methods, is_state)]
+    return IntervalRows(label, intervals, methods, is_state)
 
 
 def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> AnyRuns:
@@ -134,7 +142,7 @@ def _read_for(table: LogAdapter, notes: Notes, event: Condition) -> AnyRuns:
     return to_runs(table, notes, outputs or None)
 
 
-def _indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Trace:
+def indicator(runs: Runs, event: Condition, variables: Mapping[str, Any]) -> Trace:
     """The event where its tallies are observed; if it has none, for as long as its states hold."""
     flags = conditions.holds(runs, "event", event, variables)
     tallies = [name for name in runs.selected if not runs.is_state(name)]

@@ -12,7 +12,7 @@ from .._data import dtypes
 from .._data.layout import Name
 from .._data.runs import AnyRuns
 from .._errors import LayoutError, call, listed
-from .._stats import ragged
+from .._stats import mean, ragged
 from .._stats.comparisons import Alternatives
 from .._stats.intervals import Estimates
 from .._stats.moments import moments
@@ -71,8 +71,16 @@ class ScenarioMeans:
 
 
 def scenario_means(runs: AnyRuns, name: Name) -> ScenarioMeans:
-    found = estimation.estimate(runs, name, "auto")
-    return ScenarioMeans(found.runs, name, found.estimates, found.trace.means())
+    """Return a response's means. An event's share counts each observation, as probabilities do."""
+    is_event = name in runs.events
+    found = estimation.estimate(runs, name, "auto", pooled=is_event)
+    tables.doubt_pairs(runs)
+    means = found.trace.means()
+    if is_event:
+        sample = mean.run_means(found.trace, found.runs.scenario_offsets, pooled=True)
+        spread = ragged.repeat(np.nan_to_num(sample.sd), sample.offsets) * sample.scores
+        means[found.trace.counts > 0] = ragged.repeat(sample.mean, sample.offsets) + spread
+    return ScenarioMeans(found.runs, name, found.estimates, means)
 
 
 def only_response(runs: AnyRuns, verb: str) -> Name:

@@ -274,6 +274,17 @@ def doubt_runs(runs: AnyRuns, name: Name, trace: AnyTrace | None = None) -> None
         )
 
 
+def doubt_pairs(runs: AnyRuns) -> None:
+    """Warn that antithetic pairs are taken for independent runs."""
+    if runs.layout.is_antithetic:
+        fix = call("ci", antithetic=True)
+        runs.notes.add(
+            f"The replications are antithetic pairs, but were taken as independent. Use {fix}.",
+            fix,
+            kind="antithetic_ignored",
+        )
+
+
 def joint_level(level: float, estimates: Iterable[Estimates]) -> float:
     """Bonferroni's level for each interval, which holds however they depend on each other."""
     count = sum(np.count_nonzero(each.std_error > 0) for each in estimates)
@@ -286,7 +297,10 @@ def interval_table(
     level: float,
     remedies: Remedies = REMEDIES,
     unit: str | None = "{}",
+    *,
+    by_response: bool = True,
 ) -> Any:
+    """Return the table. Without ``by_response``, the findings' axis alone tells rows apart."""
     sizes = [len(finding.intervals.estimate) for finding in findings]
     scenarios = np.concatenate(
         [
@@ -317,7 +331,10 @@ def interval_table(
     remedies = _fitting(runs, remedies, values["status"], responses, first_runs)
     report_rows(runs.notes, values["status"], describe, "intervals", remedies)
     values["status"] = status_names(values["status"])
-    return runs.table.as_table(replace(tidy(runs, scenarios[order], axes, values), unit=unit))
+    rows = replace(tidy(runs, scenarios[order], axes, values), unit=unit)
+    if not by_response:
+        rows = replace(rows, axes=tuple(name for name in rows.axes if name != "response"))
+    return runs.table.as_table(rows)
 
 
 def interval_columns(finding: IntervalRows, level: float) -> dict[str, Array]:

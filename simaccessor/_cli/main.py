@@ -16,7 +16,7 @@ from .._errors import calls_of
 from .._read import read
 from .._report import files, markup, page, study
 from .._report.script import Script
-from .._report.text import doubts_of, several, warmup_summary
+from .._report.text import doubts_of, several, targets_summary, warmup_summary
 from .._report.text import notes as study_notes
 from .._version import __version__
 from . import options
@@ -58,6 +58,7 @@ def _explained(error: Exception) -> str:
 def _ci(given: argparse.Namespace) -> None:
     target = None if given.output is None else _target(given, (".csv",))
     means = study.estimate(*_read(given), None, warmup=given.warmup, level=given.level)
+    verdicts = study.verdicts(means, given.subject_to)
     if given.csv or target:
         text = _labels.for_spreadsheets(means.intervals).to_csv(index=False, lineterminator="\n")
     else:
@@ -66,6 +67,10 @@ def _ci(given: argparse.Namespace) -> None:
         files.write(target, text)
     else:
         sys.stdout.write(text)
+    if verdicts is not None and (given.csv or target):
+        _say("targets", [targets_summary(verdicts)])
+    elif verdicts is not None:
+        print(f"\n{targets_summary(verdicts)}")
     if given.warmup is not False:
         _say("warm-up", [warmup_summary(means)])
     _say("warning", (as_flags(note.text, note.calls) for note in doubts_of(means)))
@@ -81,6 +86,7 @@ def _report(given: argparse.Namespace) -> None:
         warmup=given.warmup,
         against=_baseline(log, given.against),
         relative=given.relative,
+        subject_to=given.subject_to,
         level=given.level,
     )
     notes = [as_flags(note.text, note.calls) for note in study_notes(done)]

@@ -99,6 +99,12 @@ def _command(commands: Any, name: str, summary: str, examples: str, warmup: str)
         help=f"a time to cut at, none, or a rule: {', '.join(RULES)} (default: %(default)s)",
     )
     add("--level", type=float, default=0.95, help="the confidence level (default: %(default)s)")
+    add(
+        "--subject-to",
+        metavar="TARGET",
+        action="append",
+        help='a target such as "P(wait > 30) <= 0.1"; may be repeated',
+    )
     _add_roles(command)
     _add_reading(command)
     return command

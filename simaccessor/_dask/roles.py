@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._data.clock import Clock
 from .._data.frame import FrameAdapter
 from .._data.grouping import Grouping, group_numbers
 from .._data.layout import Layout, Name, Names
-from .._data.runs import ColumnRoles, Runs
+from .._data.runs import ColumnRoles, Event, Runs
 from .._errors import Note, Notes
 from .._roles.inference import in_memory_adapter, review_runs
 from .._stats import ragged
@@ -53,6 +53,7 @@ class Roles:
     clock: Clock
     has_one_row_each: bool
     group: dict[Name, Any] | None = None
+    events: dict[Name, Event] = field(default_factory=dict)
 
     def read(self, rows: Rows, notes: Notes) -> Runs:
         layout = self.layout
@@ -67,7 +68,15 @@ class Roles:
             grouping = grouping.by_time(ticks)
         roles = (self.columns, self.selected, self.clock)
         return _PartOfRuns(
-            table, layout, grouping, *roles, notes, ticks, self.has_one_row_each, group=self.group
+            table,
+            layout,
+            grouping,
+            *roles,
+            notes,
+            ticks,
+            self.has_one_row_each,
+            group=self.group,
+            events=self.events,
         )
 
     def suspicions(self, rows: Rows, named: Names) -> list[Note]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._data.layout import Name, Names
-from .._data.runs import AnyRuns, Runs
+from .._data.runs import AnyRuns, Event, Runs
 from .._errors import LayoutError, Note, Notes
 from .._stats import ragged
 from .._stats.ragged import Array
@@ -231,6 +231,10 @@ class LazyRuns(AnyRuns):
     def within(self, group: dict[Name, Any]) -> Self:
         remote = replace(self.remote, roles=replace(self.remote.roles, group=group))
         return replace(self, group=group, remote=remote, _traces={})
+
+    def with_events(self, selected: Names, events: dict[Name, Event]) -> Self:
+        remote = replace(self.remote, roles=replace(self.remote.roles, events=events))
+        return replace(self, selected=selected, events=events, remote=remote)
 
     def selecting(self, names: Names) -> Self:
         runs = super().selecting(names)

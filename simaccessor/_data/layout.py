@@ -85,6 +85,8 @@ class Layout:
     """The columns that the log had when its states were declared."""
     extent: tuple[float, int] | None = field(default=None, compare=False)
     """The last time and the number of rows when ``end`` was declared."""
+    is_antithetic: bool | None = field(default=None, compare=False)
+    """Whether ``run`` made the replications in antithetic pairs."""
     is_cut: bool | None = field(default=None, compare=False)
     """Whether ``warmup`` has been applied."""
     lost_states: Names | None = field(default=None, compare=False)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, SupportsIndex
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,13 @@ class ColumnRoles:
     """Those that a result names, as the call did not say which responses it wanted."""
 
 
+class Event(NamedTuple):
+    """A condition that stands for a response: the outputs that it reads, and its trace."""
+
+    reads: Names
+    indicator: Callable[[Runs], Trace]
+
+
 @dataclass(frozen=True, eq=False)
 class AnyRuns(ABC):
     """What runs offer both in memory and on Dask: their roles, their labels and their traces.
@@ -56,6 +64,7 @@ class AnyRuns(ABC):
     notes: Notes
     group: dict[Name, Any] | None = field(default=None, kw_only=True)
     """The labels that a record must have to count."""
+    events: dict[Name, Event] = field(default_factory=dict, kw_only=True)
 
     @property
     @abstractmethod
@@ -146,6 +155,10 @@ class AnyRuns(ABC):
         """Return the same runs, with traces of only the records that have these labels."""
         return replace(self, group=group)
 
+    def with_events(self, selected: Names, events: dict[Name, Event]) -> Self:
+        """Return the same runs, with these responses and events selected."""
+        return replace(self, selected=selected, events=events)
+
     def delays(self, groups: Array) -> Array:
         """Return how much later than its group each run begins, where runs follow one another."""
         begins = self.begins
@@ -169,6 +182,8 @@ class AnyRuns(ABC):
         return length
 
     def is_state(self, name: Name) -> bool:
+        if name in self.events:
+            return all(map(self.is_state, self.events[name].reads))
         return name in (self.layout.states or ())
 
     def where(self, run: SupportsIndex, prefix: str = "", *, replication: bool = True) -> str:
@@ -222,7 +237,7 @@ class Runs(AnyRuns):
     def records(self) -> Array | None:
         """The rows with any response; ``None`` if all have one."""
         names = dict.fromkeys([*self.selected, *self.columns.responses])
-        timed = [name for name in names if self.table.varies_along_runs(name)]
+        timed = [n for n in names if n not in self.events and self.table.varies_along_runs(n)]
         if not timed or any(not self.table.cells(name).hasnans for name in timed):
             return None
         known = np.logical_or.reduce([self.table.column(n).notna().to_numpy() for n in timed])
@@ -392,6 +407,9 @@ class Runs(AnyRuns):
         return trace, _rows(known)
 
     def _marked_trace(self, name: Name) -> tuple[Trace, Array | None]:
+        if name in self.events:
+            reads, indicator = self.events[name]
+            return indicator(replace(self, selected=reads, events={})), None
         if name not in self._latest_trace:
             values, known = self._checked_values(name)
             # Keeping every response's copy would double the memory of a wide log.

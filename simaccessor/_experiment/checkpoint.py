@@ -9,8 +9,12 @@ import inspect
 import json
 import math
 import os
+import re
+import sys
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,13 +22,13 @@ import numpy as np
 import pandas as pd
 
 from .._data.layout import ATTRIBUTE
-from .execution import Model
+from .execution import Model, RunError
 from .outputs import Output
-from .scenarios import Task, label
+from .scenarios import Scenario, Task, digest, label
 
 Folder = str | os.PathLike[str]
 
-_FORMAT, _VERSION = "simaccessor checkpoint", 1
+_FORMAT, _VERSION = "simaccessor checkpoint", 2
 _JOURNAL = "checkpoint.jsonl"
 _SYNC_SECONDS = 1.0
 _as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
@@ -41,8 +45,11 @@ class Checkpoint:
         self._model = _fingerprint(model)
         self._header: dict[str, Any] = {}
         self._entries: dict[tuple[int, int], tuple[dict[str, Any], Any]] = {}
-        self._scenarios: set[int] = set()
-        self._opening = ""
+        self._scenarios: dict[int, str | None] = {}
+        """The digest of each scenario's objects, if it has any."""
+        self._checked: set[int] = set()
+        self._settings: dict[str, Any] = {}
+        self._has_begun, self._refusal = False, OSError()
         self._file: BinaryIO | None = None
         self._synced = time.monotonic()
         self.from_other_code = 0
@@ -65,7 +72,7 @@ class Checkpoint:
                 if "model" in entry:
                     model = entry["model"]
                 elif "factors" in entry:
-                    self._scenarios.add(int(entry["scenario"], 16))
+                    self._scenarios[int(entry["scenario"], 16)] = entry.get("content")
                 elif "replication" in entry:
                     self._entries[int(entry["scenario"], 16), entry["replication"]] = entry, model
 
@@ -79,33 +86,55 @@ class Checkpoint:
             )
         return header
 
-    def open(self, settings: dict[str, Any]) -> None:
-        """Make ready to add to an experiment with these settings."""
-        settings = json.loads(_as_json(settings))
-        for name, wanted in settings.items():
+    def open(self, settings: dict[str, Any], seeding: str | None) -> None:
+        """Make ready to add to an experiment with these settings, and this way to draw."""
+        self._settings = json.loads(_as_json(settings | {"seeding": seeding}))
+        self._check_settings(ValueError)
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            # Without a buffer, a full disk shows in the write that fails, and never on closing.
+            self._file = self._path.open("ab", buffering=0)
+        except OSError as error:
+            if not self._header:
+                raise
+            self._refusal = error  # What is finished can still be read.
+
+    def _check_settings(self, kind: type[Exception]) -> None:
+        for name, wanted in self._settings.items():
             if self._header and self._header.get(name) != wanted:
-                raise ValueError(
+                raise kind(
                     f"The checkpoint in {self._folder} belongs to an experiment with "
                     f"{name}={self._header.get(name)!r:.200}, not {wanted!r:.200}. Match that to "
                     "resume it, or give this experiment a folder of its own."
                 )
-        header = {"format": _FORMAT, "version": _VERSION, **settings}
-        # Nothing is written before the first result, so a false start commits to nothing. The
-        # empty line ends one that a kill may have torn.
-        self._opening = "\n" if self._header else _as_json(header) + "\n"
-        self._opening += _as_json({"model": self._model}) + "\n"
-        self._folder.mkdir(parents=True, exist_ok=True)
-        self._file = self._path.open("ab")
-        if not self._header:
-            self._file.truncate(0)
+
+    def _begin(self, file: BinaryIO) -> None:
+        """Write the opening lines with the first result, so that a false start leaves nothing."""
+        with _locked(file):
+            if not self._header:
+                self._read()  # Another process may have begun since.
+                self._check_settings(RunError)
+            # The empty line ends one that a kill may have torn.
+            opening = ""
+            if not self._header:
+                file.truncate(0)
+                settings, version = dict(self._settings), _VERSION
+                if settings["seeding"] is None:
+                    del settings["seeding"]
+                    version = 1
+                opening = _as_json({"format": _FORMAT, "version": version, **settings})
+            _append(file, f"{opening}\n{_as_json({'model': self._model})}\n")
+        self._has_begun = True
 
     def close(self) -> None:
         if self._file is not None:
-            self._file.close()
+            with suppress(OSError):
+                self._file.close()
 
     def restore(self, task: Task) -> Output | None:
         if task.place not in self._entries:
             return None
+        self._check_content(task.scenario)
         entry, model = self._entries[task.place]
         output: Output
         if "values" in entry:
@@ -118,26 +147,72 @@ class Checkpoint:
         self.from_other_code += model != self._model
         return output
 
+    def _check_content(self, scenario: Scenario) -> None:
+        stored = self._scenarios.get(scenario.key)
+        if scenario.key not in self._checked and stored not in (None, _objects_in(scenario)):
+            raise ValueError(
+                f"The checkpoint in {self._folder} holds {scenario.spelt()} with objects that "
+                "read the same but differ. Give this experiment a folder of its own."
+            )
+        self._checked.add(scenario.key)
+
     def store(self, task: Task, output: Output) -> None:
-        assert self._file is not None
-        key, text = f"{task.scenario.key:016x}", self._opening
+        if self._file is None:
+            raise self._refusal
+        key, text, content = f"{task.scenario.key:016x}", "", None
         if task.scenario.key not in self._scenarios:
-            text += _as_json({"scenario": key, "factors": label(task.scenario.factors)}) + "\n"
+            line = {"scenario": key, "factors": label(task.scenario.factors)}
+            content = _objects_in(task.scenario)
+            text += _as_json(line | ({"content": content} if content else {})) + "\n"
         entry: dict[str, Any] = {"scenario": key, "replication": task.replication}
+        if isinstance(output, dict):
+            entry["values"] = {name: encode_cell(cell) for name, cell in output.items()}
+        if not self._has_begun:
+            self._begin(self._file)
         if isinstance(output, pd.DataFrame):
             save_frame(self._frame_path(task), output)
-        else:
-            entry["values"] = {name: encode_cell(cell) for name, cell in output.items()}
-        self._file.write(f"{text}{_as_json(entry)}\n".encode())
-        self._file.flush()
-        self._opening = ""
-        self._scenarios.add(task.scenario.key)
+        _append(self._file, f"{text}{_as_json(entry)}\n")
+        self._scenarios.setdefault(task.scenario.key, content)
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
     def _frame_path(self, task: Task) -> Path:
         return self._folder / f"{task.scenario.key:016x}-{task.replication}.npz"
+
+
+def _objects_in(scenario: Scenario) -> str | None:
+    """Return a digest of the objects that the key knows only by their ``repr``."""
+    plain = inspect.isroutine, inspect.isclass
+    objects = {
+        name: value
+        for name, value in scenario.factors.items()
+        if "'object'" in str(label(value)) and not any(test(value) for test in plain)
+    }
+    return digest(objects) if objects else None
+
+
+@contextmanager
+def _locked(file: BinaryIO) -> Iterator[None]:
+    """Hold the file against other processes, where the system can."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with suppress(OSError):
+        fcntl.flock(file, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_UN)
+
+
+def _append(file: BinaryIO, text: str) -> None:
+    rest = text.encode()
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 def _parsed(line: bytes) -> dict[str, Any]:
@@ -152,7 +227,8 @@ def _fingerprint(model: Any) -> str:
     """Return a digest of the model's own source, and of the arguments that a partial binds."""
     bound = []
     while isinstance(model, functools.partial):
-        bound.append(label([model.args, model.keywords]))
+        arguments = [model.args, model.keywords]
+        bound += [label(arguments), *[digest(arguments)] * ("'object'" in str(label(arguments)))]
         model = model.func
     owner = model if inspect.isroutine(model) or inspect.isclass(model) else type(model)
     try:
@@ -191,7 +267,11 @@ def decode_cell(cell: Any) -> Any:
     if "duration" in cell:
         return pd.Timedelta(np.timedelta64(cell["duration"], cell["unit"]))
     moment: Any = pd.Timestamp(cell["datetime"]).as_unit(cell["unit"])
-    return moment.tz_convert(cell["zone"]) if "zone" in cell else moment
+    zone = cell.get("zone", "")
+    if place := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", zone):
+        zone = f"dateutil/{place[1]}"
+    # dateutil's other zones are offsets, which the text holds already.
+    return moment.tz_convert(zone) if zone and not zone.startswith("tz") else moment
 
 
 def save_frame(path: Path, frame: pd.DataFrame) -> None:
@@ -233,4 +313,8 @@ def _listed(values: pd.Series | pd.Index) -> dict[str, Any]:
 
 
 def _unlisted(entry: dict[str, Any]) -> Any:
-    return pd.Series(list(map(decode_cell, entry["values"])), dtype=entry["dtype"])
+    cells = list(map(decode_cell, entry["values"]))
+    if found := re.fullmatch(r"datetime64\[(\w+), tz.*\]", entry["dtype"]):
+        zone = next((cell.tz for cell in cells if cell is not None), "UTC")
+        return pd.Series(pd.to_datetime(cells, utc=True)).dt.tz_convert(zone).dt.as_unit(found[1])  # type: ignore[arg-type]
+    return pd.Series(cells, dtype=entry["dtype"])

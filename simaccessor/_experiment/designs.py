@@ -1,13 +1,14 @@
 """The designs themselves."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._data.layout import as_names
+from .._data.layout import as_names, require_columns
 from .._errors import (
     call,
     check_count,
@@ -60,12 +61,7 @@ def factorial(factors: Ranges, *, levels: int = 2) -> pd.DataFrame:
     found, count = read_factors(factors), check_count("levels", levels, 2)
     if count > 2:
         _check_finite(found)
-    values = [
-        f.natural(np.linspace(-1, 1, count)).drop_duplicates()
-        if f.is_range
-        else f.at(np.arange(len(f.levels)))
-        for f in varying(found)
-    ]
+    values = [factor.spaced(count) for factor in varying(found)]
     shape = [len(each) for each in values]
     if math.prod(shape) > _MOST_SCENARIOS:
         raise ValueError(
@@ -73,12 +69,17 @@ def factorial(factors: Ranges, *, levels: int = 2) -> pd.DataFrame:
             "design.fractional() or design.latin_hypercube(), or simaccessor.screen() first."
         )
     positions = np.unravel_index(np.arange(math.prod(shape)), shape)
-    return _design(
+    return from_columns(
         found, [v.take(p).reset_index(drop=True) for v, p in zip(values, positions, strict=True)]
     )
 
 
-def fractional(factors: Ranges, *, resolution: int | Literal["III", "IV", "V"] = 4) -> pd.DataFrame:
+def fractional(
+    factors: Ranges,
+    *,
+    resolution: int | Literal["III", "IV", "V"] = 4,
+    generators: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
     """Return the smallest regular two-level fraction with at least this resolution.
 
     Needs the ``design`` extra, unless nothing smaller than the full factorial will do.
@@ -90,6 +91,9 @@ def fractional(factors: Ranges, *, resolution: int | Literal["III", "IV", "V"] =
     resolution : {3, 4, 5, "III", "IV", "V"}
         III keeps main effects clear of each other; IV also of two-factor interactions; V also
         keeps those clear of each other.
+    generators : mapping, optional
+        In place of a resolution, the product that sets each added factor, as in
+        ``{"d": "a*b*c", "e": "-a*b"}``. The other factors form a full factorial.
 
     Examples
     --------
@@ -99,12 +103,33 @@ def fractional(factors: Ranges, *, resolution: int | Literal["III", "IV", "V"] =
     """
     found = read_factors(factors)
     check_two_levels(found, "A fractional factorial")
+    if generators is not None:
+        return from_coded(found, _generated([f.name for f in varying(found)], generators))
     if not isinstance(resolution, str | int | np.integer) or resolution not in _RESOLUTIONS:
         raise ValueError(
             f"resolution={resolution!r} is not possible; choose 3, 4 or 5. Below 3, main effects "
             "cannot be told apart. To estimate every interaction, use design.factorial()."
         )
-    return _from_coded(found, _fraction(len(varying(found)), _RESOLUTIONS[resolution]))
+    return from_coded(found, _fraction(len(varying(found)), _RESOLUTIONS[resolution]))
+
+
+def _generated(names: list[str], generators: Mapping[str, str]) -> Array:
+    if not isinstance(generators, Mapping):
+        raise ValueError("generators= maps each added factor to a product, as in {'d': 'a*b*c'}.")
+    require_columns("generators", generators, names)
+    base = [name for name in names if name not in generators]
+    columns = dict(zip(base, two_level.full(len(base)).T, strict=True))
+    for name, text in generators.items():
+        parts = [part.strip() for part in re.split(r"[*:]", str(text).strip().lstrip("+-"))]
+        require_columns(f"the generator of {name!r}", parts, list(columns))
+        column = np.prod([columns[part] for part in parts], axis=0)
+        if any(abs(column @ other) == len(column) for other in [*columns.values(), column**2]):
+            raise ValueError(
+                f"The generator {text!r} makes {name!r} constant, or the same as another factor. "
+                "Give each added factor its own product of two or more."
+            )
+        columns[name] = -column if str(text).strip().startswith("-") else column
+    return np.column_stack([columns[name] for name in names])
 
 
 def _fraction(count: int, resolution: int) -> Array:
@@ -141,7 +166,7 @@ def plackett_burman(factors: Ranges) -> pd.DataFrame:
     count = columns = len(varying(found))
     while True:
         try:
-            return _from_coded(found, pydoe.pbdesign(columns)[:, :count])
+            return from_coded(found, pydoe.pbdesign(columns)[:, :count])
         except ValueError:
             columns += 4
 
@@ -151,11 +176,11 @@ def central_composite(
     *,
     alpha: float | Literal["faced", "rotatable", "spherical"] = "faced",
     inscribed: bool = False,
+    center: int = 1,
 ) -> pd.DataFrame:
     """Return a second-order design: a resolution V core, the axial points and the centre.
 
-    There is one centre point, since replications estimate the noise. Needs the ``design`` extra
-    from five factors on.
+    Needs the ``design`` extra from five factors on.
 
     Parameters
     ----------
@@ -167,6 +192,8 @@ def central_composite(
         the ranges.
     inscribed : bool
         Shrink the whole design until it fits the ranges.
+    center : int
+        How many rows the centre gets. ``run`` takes each further one as more replications.
 
     Examples
     --------
@@ -187,13 +214,14 @@ def central_composite(
     reach = _axial_distance(alpha, *core.shape)
     axial = np.kron(np.eye(len(free)), [[-reach], [reach]])
     points = np.vstack([core, axial, np.zeros(len(free))]) / (max(reach, 1) if inscribed else 1)
-    design = _from_coded(found, points).drop_duplicates(ignore_index=True)
+    design = from_coded(found, points).drop_duplicates(ignore_index=True)
     if flat := [factor.name for factor in free if design[factor.name].nunique() < 3]:
         raise ValueError(
             f"A square needs three levels, and the whole range of {listed(flat)} has no value "
             "between its ends. Widen it, or write it with floats, as in (0.0, 1.0)."
         )
-    return design
+    rows = np.arange(len(design) - 1 + check_count("center", center, 0))
+    return design.take(np.minimum(rows, len(design) - 1)).reset_index(drop=True)
 
 
 def _axial_distance(alpha: Any, core_size: int, count: int) -> float:
@@ -235,7 +263,7 @@ def latin_hypercube(factors: Ranges, n: int | None = None, *, seed: Seed = None)
     sampler = qmc.LatinHypercube(
         len(free), optimization="random-cd" if optimise else None, seed=root_seed(seed)
     )
-    design = _design(found, list(map(_sliced, free, sampler.random(size).T)))
+    design = from_columns(found, list(map(_sliced, free, sampler.random(size).T)))
     whole = [factor.name for factor in free if factor.is_range and factor.is_whole]
     with reporting_notes() as notes:
         if whole and (repeats := design.duplicated().sum()):
@@ -286,7 +314,7 @@ def random(factors: Ranges, n: int, *, seed: Seed = None) -> pd.DataFrame:
     found, size = read_factors(factors), check_count("n", n, 2)
     rng = np.random.default_rng(root_seed(seed))
     positions = [two_level.balanced(rng, size, len(f.levels)) for f in varying(found)]
-    return _design(found, list(map(Factor.at, varying(found), positions)))
+    return from_columns(found, list(map(Factor.at, varying(found), positions)))
 
 
 def foldover(design: pd.DataFrame, on: str | Iterable[str] | None = None) -> pd.DataFrame:
@@ -332,11 +360,11 @@ def foldover(design: pd.DataFrame, on: str | Iterable[str] | None = None) -> pd.
     return folded
 
 
-def _from_coded(factors: Sequence[Factor], points: Array) -> pd.DataFrame:
-    return _design(factors, list(map(Factor.natural, varying(factors), points.T)))
+def from_coded(factors: Sequence[Factor], points: Array) -> pd.DataFrame:
+    return from_columns(factors, list(map(Factor.natural, varying(factors), points.T)))
 
 
-def _design(factors: Sequence[Factor], values: Sequence[pd.Series]) -> pd.DataFrame:
+def from_columns(factors: Sequence[Factor], values: Sequence[pd.Series]) -> pd.DataFrame:
     """Return a frame from the values of the factors that vary."""
     remaining, first = iter(values), np.zeros(len(values[0]), dtype=np.int64)
     columns = {f.name: f.at(first) if f.is_fixed else next(remaining) for f in factors}

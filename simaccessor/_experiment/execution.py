@@ -8,7 +8,7 @@ import time
 import traceback
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,9 +18,9 @@ import pandas as pd
 
 from .._data.layout import unused_name
 from .._errors import counted, listed
-from .outputs import Output, WrongOutput, read_output
-from .scenarios import REPLICATION, Task, spelt
-from .streams import Streams
+from .outputs import Output, WrongOutput, check_events, read_output
+from .scenarios import REPLICATION, Task, spelt, unshared
+from .streams import Streams, global_state
 
 _MOST_SHOWN = 3
 Model = Callable[..., Any]
@@ -127,6 +127,8 @@ class Outcome(NamedTuple):
     """Beside a failure or an interrupt, as much of a long run as there was."""
     failure: Failure | None = None
     is_interrupted: bool = False
+    ignores_generator: bool = False
+    """Whether the model drew from a global stream, and not from the one that it was given."""
 
 
 Receiver = Callable[[Sequence[Outcome]], None]
@@ -139,16 +141,36 @@ class Job:
     model: Model
     streams: Streams
     required: tuple[str, ...]
+    events: tuple[str, ...] = field(default=(), kw_only=True)
+    """Conditions that the output must be able to decide."""
+    watched: set[tuple[int, int]] = field(default_factory=set, kw_only=True)
+    """The places at which to look for draws from a global stream."""
 
     def attempt(self, task: Task) -> Outcome:
+        is_watched = task.place in self.watched and self._may_watch
+        before = global_state() if is_watched else None
+        rng = self.streams.first_argument(*task.place)
         try:
-            output = read_output(self.call(task), task.scenario.factors, self.required)
+            output = read_output(self.call(task, rng), task.scenario.factors, self.required)
+            if task.place in self.watched:
+                check_events(output, task.scenario.factors, self.events)
         except (Exception, KeyboardInterrupt) as error:
             return cut_short(task, error)
-        return Outcome(task.place, output)
+        ignores = is_watched and self._is_unused(task, rng) and global_state() != before
+        return Outcome(task.place, output, ignores_generator=ignores)
 
-    def call(self, task: Task) -> Any:
-        return self.model(self.streams.generator(*task.place), **task.scenario.factors)
+    @property
+    def _may_watch(self) -> bool:
+        return self.streams.seeding == "generator" and not self.streams.antithetic
+
+    def _is_unused(self, task: Task, rng: Any) -> bool:
+        fresh = self.streams.generator(*task.place).bit_generator
+        has_spawned = rng.bit_generator.seed_seq.n_children_spawned
+        return not has_spawned and rng.bit_generator.state == fresh.state
+
+    def call(self, task: Task, rng: Any = None) -> Any:
+        rng = self.streams.first_argument(*task.place) if rng is None else rng
+        return self.model(rng, **{name: unshared(v) for name, v in task.scenario.factors.items()})
 
 
 def cut_short(task: Task, error: BaseException, output: Output | None = None) -> Outcome:
@@ -190,6 +212,16 @@ def check_model(model: Any, names: Sequence[str]) -> None:
             f"be called as model({call}): {error}. It must take a random generator first, and "
             "then each factor by name."
         ) from None
+
+
+def check_has_no_threads(executor: Any) -> None:
+    """Raise if the executor runs several calls in one process, where they share global streams."""
+    threads = executor.nthreads().values() if hasattr(executor, "nthreads") else ()
+    if isinstance(executor, ThreadPoolExecutor) or max(threads, default=1) > 1:
+        raise ValueError(
+            "seeding='global' cannot run on threads, which share the global streams. Use a "
+            "ProcessPoolExecutor, or Dask workers with one thread each."
+        )
 
 
 def read_executor(executor: Any) -> Executor | None:

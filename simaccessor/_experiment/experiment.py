@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis.targets import event_in
+from .._analysis.warmup import Options as Cut
 from .._errors import (
     Call,
     Notes,
@@ -19,9 +21,11 @@ from .._errors import (
     check_flag,
     counted,
     is_number,
+    option,
     reporting_notes,
 )
 from .._progress import progress_bar
+from .._stats.warmup_rules import RULES
 from .checkpoint import Checkpoint, Folder
 from .execution import (
     Dispatcher,
@@ -30,6 +34,7 @@ from .execution import (
     Model,
     Outcome,
     RunError,
+    check_has_no_threads,
     check_model,
     failure_summary,
     failure_table,
@@ -38,7 +43,7 @@ from .execution import (
 from .extend import Earlier
 from .results import Results
 from .scenarios import SEED, Task
-from .streams import Seed, Streams, root_seed
+from .streams import Seed, Seeding, Streams, global_state, root_seed, set_global_state
 
 _PROBES = 6
 """If this many replications from all over the design fail, so will the rest."""
@@ -46,7 +51,7 @@ _PROBES = 6
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments that ``run``, ``run_until`` and ``screen`` share."""
+    """The arguments that ``run``, ``run_until``, ``select`` and ``screen`` share."""
 
     crn: bool
     seed: Seed
@@ -54,6 +59,20 @@ class Options:
     checkpoint: Folder | None
     errors: str
     progress: bool
+    seeding: Seeding = "generator"
+    antithetic: bool = False
+    warmup: Any = None
+
+    @property
+    def cut(self) -> Cut | None:
+        """The warm-up that is applied before each look: at a time, or by a rule."""
+        if self.warmup is None or self.warmup is False:
+            return None
+        rule = "auto" if self.warmup is True else self.warmup
+        if isinstance(rule, str) and not any(map(str.isdigit, rule)):
+            check_choice("warmup", rule, RULES)
+            return Cut(method=rule)
+        return Cut(at=rule)
 
 
 class Experiment:
@@ -74,9 +93,13 @@ class Experiment:
         folder = options.checkpoint
         self._checkpoint = None if folder is None else Checkpoint(folder, model)
         self._names, self._options = list(dtypes), options
-        self.job = Job(model, _streams(options, earlier, self._checkpoint), required)
+        streams = _streams(options, earlier, self._checkpoint)
+        events = {name: event for name in required if (event := event_in(name))}
+        plain = tuple(name for name in required if name not in events)
+        self.job = Job(model, streams, plain, events=tuple(events.values()))
+        self.measures = required
         self.notes = Notes()
-        self.results = Results(dtypes, self.job.streams, required, earlier, self.notes)
+        self.results = Results(dtypes, self.job.streams, required, earlier, self.notes, options.cut)
         self._probes: list[tuple[int, int]] = []
         self.is_interrupted = False
 
@@ -89,10 +112,17 @@ class Experiment:
         with ExitStack() as stack:
             if self._checkpoint:
                 streams, names = self.job.streams, sorted(self._names)
-                self._checkpoint.open(
-                    {"seed": streams.seed, "crn": streams.crn, "names": names, "stopping": stopping}
-                )
+                settings = {
+                    "seed": streams.seed,
+                    "crn": streams.crn,
+                    "names": names,
+                    "stopping": stopping,
+                }
+                draws = "antithetic" if streams.antithetic else streams.seeding
+                self._checkpoint.open(settings, None if draws == "generator" else draws)
                 stack.callback(self._checkpoint.close)
+            if self._options.seeding == "global":
+                stack.callback(set_global_state, global_state())
             self._dispatcher, self._bar = Dispatcher(self.job, self._executor), None
             if self._options.progress:
                 self._bar = stack.enter_context(progress_bar(0, "Simulating", "run"))
@@ -171,6 +201,7 @@ class Experiment:
         chosen = np.unique(np.linspace(0, min(reach, len(tasks)) - 1, _PROBES).round().astype(int))
         probes = [tasks.pop(index) for index in chosen[::-1]][::-1]
         self._probes = [task.place for task in probes]
+        self.job.watched.update(self._probes)
         return probes + tasks
 
     def _restore(self, checkpoint: Checkpoint, task: Task) -> bool:
@@ -185,6 +216,14 @@ class Experiment:
         for outcome in fresh:
             if outcome.output is not None:
                 self.results.outputs[outcome.place] = outcome.output
+            if outcome.ignores_generator:
+                fix = option("run", seeding="global").spelt('seeding="global"')
+                self.notes.add(
+                    "The model ignores its generator and draws from a global one, so seed= and "
+                    f"crn= do nothing, and forked workers repeat each other. Use {fix}.",
+                    fix,
+                    kind="global_stream",
+                )
             if outcome.failure:
                 self.results.failures[outcome.place] = outcome.failure
         if self._checkpoint:
@@ -199,7 +238,7 @@ class Experiment:
 
     def _store(self, checkpoint: Checkpoint, outcomes: Sequence[Outcome]) -> None:
         try:
-            for (key, replication), output, failure, is_interrupted in outcomes:
+            for (key, replication), output, failure, is_interrupted, _ in outcomes:
                 if output is not None and not (failure or is_interrupted):
                     checkpoint.store(Task(self.results.scenarios[key], replication), output)
         except (OSError, TypeError) as error:
@@ -237,7 +276,16 @@ def _streams(options: Options, earlier: Earlier | None, checkpoint: Checkpoint |
                 "out: new replications get new streams anyway."
             )
         crn, seed = crn and earlier.layout.crn is not False, earlier.seed if seed is None else seed
-    return Streams(root_seed(checkpoint.seed if checkpoint and seed is None else seed), crn)
+    check_choice("seeding", options.seeding, ("generator", "integer", "global"))
+    antithetic = check_flag("antithetic", options.antithetic) or bool(
+        earlier and earlier.layout.is_antithetic
+    )
+    if antithetic and options.seeding != "generator":
+        raise ValueError("antithetic=True mirrors the generator, so the model must take one.")
+    if options.seeding == "global":
+        check_has_no_threads(options.executor)
+    seed = root_seed(checkpoint.seed if checkpoint and seed is None else seed)
+    return Streams(seed, crn, options.seeding, antithetic)
 
 
 def response_names(response: Any) -> tuple[str, ...]:

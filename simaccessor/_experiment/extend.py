@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis.warmup import Options as Cut
 from .._data import dtypes
 from .._data.layout import Layout, require_columns
 from .._errors import Notes, listed
@@ -88,9 +89,16 @@ class Earlier:
         first, last = (dict(zip(self.places, e, strict=True)) for e in (rows.min(), rows.max()))
         return any(first.get((key, r + 1), 0) > end + 1 for (key, r), end in last.items())
 
-    def means(self, names: tuple[str, ...], notes: Notes) -> dict[tuple[int, int], Array]:
+    def outputs(self) -> dict[tuple[int, int], pd.DataFrame]:
+        """Return each run's records, as the model returned them."""
         records = self.log.drop(columns=[*self.design.columns, SEED], errors="ignore")
-        means = run_means(records, self.runs, len(self.places), names, notes)
+        return dict(zip(self.places, (rows for _, rows in records.groupby(self.runs)), strict=True))
+
+    def means(
+        self, names: tuple[str, ...], notes: Notes, cut: Cut | None
+    ) -> dict[tuple[int, int], Array]:
+        records = self.log.drop(columns=[*self.design.columns, SEED], errors="ignore")
+        means = run_means(records, self.runs, len(self.places), names, notes, cut)
         return dict(zip(self.places, means, strict=True))
 
 

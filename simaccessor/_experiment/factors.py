@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import dtypes
-from .._data.layout import ATTRIBUTE, Layout, require_columns
+from .._data.layout import ATTRIBUTE, Layout, StoredLayout, require_columns
 from .._errors import is_number, listed
 from .._stats.ragged import Array
 
@@ -63,6 +63,12 @@ class Factor:
     def at(self, positions: Array) -> pd.Series:
         """Return the levels with these numbers."""
         return column_of(self.levels).take(positions).reset_index(drop=True)
+
+    def spaced(self, count: int) -> pd.Series:
+        """Return so many even steps of a range, as far as they differ, or else the levels."""
+        if self.is_range:
+            return self.natural(np.linspace(-1, 1, count)).drop_duplicates()
+        return self.at(np.arange(len(self.levels)))
 
     def natural(self, coded: Array) -> pd.Series:
         if not self.is_numeric:
@@ -242,18 +248,37 @@ def remembering(design: pd.DataFrame, factors: Sequence[Factor]) -> pd.DataFrame
         for factor in factors
         if all(type(level) in (int, float, str, bool, type(None)) for level in factor.levels)
     }
-    design.attrs[_ATTRIBUTE] = json.dumps(plain)
+    # The values show later whether a column was rescaled, which ends its range.
+    numeric = (name for name in plain if name in design and design[name].dtype.kind in "iuf")
+    values = {name: np.unique(design[name]).tolist() for name in numeric}
+    design.attrs[_ATTRIBUTE] = StoredLayout(json.dumps(plain), json.dumps(values))
     return design
 
 
 def factors_of(design: Any) -> list[Factor]:
     """Return a design's factors as it remembers them, or else as its columns show them."""
     _check_is_frame(design)
-    stored = json.loads(design.attrs.get(_ATTRIBUTE, "{}"))
+    text = design.attrs.get(_ATTRIBUTE, "{}")
+    values = json.loads(getattr(text, "history", None) or "{}")
+    stored = {
+        name: levels
+        for name, levels in json.loads(text).items()
+        if name in design and _still_holds(design[name], levels, values.get(name))
+    }
     return [
         Factor(name, tuple(stored[name]) if name in stored else _levels_in(design[name]))
         for name in _factor_names(design)
     ]
+
+
+def _still_holds(column: pd.Series, levels: list[Any], made: list[float] | None) -> bool:
+    """Return whether a column is as it was made, apart from rows that were dropped or added."""
+    if not all(map(is_number, levels)) or not dtypes.is_numeric(column):
+        return not {*levels}.isdisjoint(cells_of(column))
+    if made is None:
+        # A saved design has lost its values; axial points lie a few half-ranges out at most.
+        return bool((np.abs(column - np.mean(levels)) <= 2 * np.ptp(levels)).all())
+    return bool(column.isin(made).all() or np.isin(made, column).all())
 
 
 def is_log(frame: pd.DataFrame) -> bool:

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis import targets
+from .._analysis.warmup import Options as Cut
+from .._analysis.warmup import warmup
 from .._data import dtypes
 from .._data.layout import ATTRIBUTE, Layout, Name, unused_name
 from .._errors import Notes, listed
@@ -167,6 +170,19 @@ def _check_response(output: Output, name: Any) -> None:
         raise WrongOutput(f"the model's {name!r} is not a finite number, so it has no mean.")
 
 
+def check_events(output: Output, factors: Mapping[str, Any], events: Sequence[str]) -> None:
+    """Raise if a condition cannot be evaluated on the output."""
+    for event in events:
+        rows = pd.DataFrame([output]) if isinstance(output, dict) else output.head()
+        try:
+            rows.eval(event, resolvers=[factors])
+        except Exception as error:
+            raise WrongOutput(
+                f"P({event}) cannot be evaluated on the model's {listed(output)}: {error}. Write "
+                "it as for DataFrame.query."
+            ) from error
+
+
 def layout_of(frame: pd.DataFrame) -> Layout:
     return Layout.from_json(frame.attrs.get(ATTRIBUTE))
 
@@ -240,14 +256,28 @@ def seed_cell(seed: int) -> int | str:
 
 
 def run_means(
-    records: pd.DataFrame, owners: Array, count: int, names: tuple[str, ...], notes: Notes
+    records: pd.DataFrame,
+    owners: Array,
+    count: int,
+    names: tuple[str, ...],
+    notes: Notes,
+    cut: Cut | None = None,
 ) -> Array:
-    """Return a row for each of ``count`` runs: its responses, averaged as ``sim.ci`` would."""
+    """Return a row for each of ``count`` runs: its responses, averaged as ``sim.ci`` would.
+
+    A warm-up rule takes all the runs as those of one scenario.
+    """
     means = np.full((count, len(names)), np.nan)
     if len(records):
         layout = replace(layout_of(records), scenario=(), factors=(), replication=(REPLICATION,))
         log = with_layout(records.assign(**{REPLICATION: owners}), layout)
-        runs = to_runs(in_memory_adapter(log), notes, names)
+        runs = targets.read(in_memory_adapter(log), notes, names, {})
+        if cut is not None:
+            reads = [
+                each for n in names for each in (runs.events[n].reads if n in runs.events else [n])
+            ]
+            whole = to_runs(in_memory_adapter(log), notes if cut.at is not None else Notes(), reads)
+            runs = targets.read(in_memory_adapter(warmup(whole.in_memory(), cut)), notes, names, {})
         present = runs.labels[REPLICATION].to_numpy()
         means[present] = np.column_stack([runs.trace(name).means() for name in names])
     return means

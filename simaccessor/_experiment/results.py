@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._analysis.warmup import Options as Cut
 from .._errors import Notes, counted, given, listed
 from .._stats.ragged import Array
 from .execution import Failure
@@ -38,6 +40,7 @@ class Results:
         required: tuple[str, ...],
         earlier: Earlier | None,
         notes: Notes,
+        cut: Cut | None = None,
     ) -> None:
         self._dtypes, self._streams, self._required = dtypes, streams, required
         self._earlier, self._notes = earlier, notes
@@ -45,7 +48,15 @@ class Results:
         self.failures: dict[tuple[int, int], Failure] = {}
         self.scenarios = {s.key: s for s in earlier.scenarios} if earlier else {}
         self._given = set(earlier.places if earlier else ())
+        self._cut = cut
         self._means: dict[tuple[int, int], Array] = {}
+        self._series: dict[int, Array] = {}
+        """The means of each scenario's first replications, as far as they were asked for."""
+
+    @property
+    def recuts(self) -> bool:
+        """Whether a warm-up rule moves the cut, and so all means, as replications are added."""
+        return self._cut is not None and self._cut.at is None
 
     @property
     def is_empty(self) -> bool:
@@ -66,24 +77,56 @@ class Results:
 
         Each array has a row for each replication, which is NaN if that one failed.
         """
+        if self.recuts:
+            return [self._recut(scenario.key, count) for scenario, count in scenario_runs]
         names = self._required
         if self._earlier and not self._means:
-            self._means = self._earlier.means(names, self._notes)
-        fresh = {p: output for p, output in self.outputs.items() if p not in self._means}
-        if all(isinstance(output, dict) for output in fresh.values()):
-            rows = [[output[name] for name in names] for output in fresh.values()]
-            means = np.array(rows, dtype=np.float64)
-        else:
-            records, owners = stacked(list(fresh.values()))
-            if self._earlier:
-                records = with_layout(records, amended(self._earlier.layout, records))
-            means = run_means(records, owners, len(fresh), names, self._notes)
-        self._means.update(zip(fresh, means, strict=True))
-        blank = np.full(len(names), np.nan)
-        return [
-            np.array([self._means.get((scenario.key, r), blank) for r in range(count)])
-            for scenario, count in scenario_runs
+            self._means = self._earlier.means(names, self._notes, self._cut)
+        none = np.empty((0, len(names)))
+        lacking = {
+            s.key: [(s.key, r) for r in range(len(self._series.get(s.key, none)), count)]
+            for s, count in scenario_runs
+        }
+        fresh = [
+            p for own in lacking.values() for p in own if p in self.outputs and p not in self._means
         ]
+        self._means.update(
+            zip(fresh, self._means_of([self.outputs[p] for p in fresh]), strict=True)
+        )
+        blank = np.full(len(names), np.nan)
+        for key, places in lacking.items():
+            added = [self._means.get(place, blank)[None] for place in places]
+            self._series[key] = np.concatenate([self._series.get(key, none), *added])
+        return [self._series[scenario.key][:count] for scenario, count in scenario_runs]
+
+    def _means_of(self, outputs: Sequence[Output]) -> Array:
+        names = self._required
+        if all(isinstance(output, dict) for output in outputs):
+            if outputs and self._cut is not None:
+                raise ValueError(
+                    "warmup= cuts records over time, but the model returns one row. Let it return "
+                    "a DataFrame, or cut within the model."
+                )
+            if not outputs or all(name in outputs[0] for name in names):
+                return np.array([[each[name] for name in names] for each in outputs], dtype=float)
+        records, owners = stacked(outputs)
+        if self._earlier:
+            records = with_layout(records, amended(self._earlier.layout, records))
+        return run_means(records, owners, len(outputs), names, self._notes, self._cut)
+
+    @cached_property
+    def _given_outputs(self) -> Mapping[tuple[int, int], Output]:
+        return self._earlier.outputs() if self._earlier else {}
+
+    def _recut(self, key: int, count: int) -> Array:
+        found = {
+            r: self.outputs.get((key, r), self._given_outputs.get((key, r))) for r in range(count)
+        }
+        made = {r: output for r, output in found.items() if output is not None}
+        means = np.full((count, len(self._required)), np.nan)
+        if made:
+            means[list(made)] = self._means_of(list(made.values()))
+        return means
 
     def log(self) -> pd.DataFrame:
         """Return all that has been made, by scenario and replication."""
@@ -113,6 +156,7 @@ class Results:
             replication=(REPLICATION,),
             crn=self._streams.crn,
             sequential=None,
+            is_antithetic=self._streams.antithetic or None,
         )
         if rows := [output for output in self.outputs.values() if isinstance(output, dict)]:
             returned = set().union(*rows)

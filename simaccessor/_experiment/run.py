@@ -21,7 +21,7 @@ from .experiment import Experiment, Options
 from .extend import Scope
 from .factors import is_several
 from .scenarios import Design, Task, scenarios_in
-from .streams import Seed
+from .streams import Seed, Seeding
 
 _EXTRA = ("extra_replications", "extra")
 _MOST_REPLICATIONS = 10**8
@@ -34,6 +34,8 @@ def run(
     replications: int | Iterable[int] | pd.DataFrame | xr.Dataset,
     crn: bool = True,
     seed: Seed = None,
+    seeding: Seeding = "generator",
+    antithetic: bool = False,
     executor: Executor | None = None,
     extend: pd.DataFrame | None = None,
     checkpoint: Folder | None = None,
@@ -60,6 +62,11 @@ def run(
         Give replication r the same stream in every scenario. An extended log keeps its own way.
     seed : int, Generator or SeedSequence, optional
         The log records it, or the one that was drawn, in its ``root_seed`` column.
+    seeding : {"generator", "integer", "global"}
+        What the model gets first. ``"integer"`` passes a whole number, for a model that takes a
+        seed. ``"global"`` passes that too, after seeding ``random`` and ``numpy.random``.
+    antithetic : bool
+        Make replications 2r and 2r + 1 mirror images, for ``sim.ci(antithetic=True)``.
     executor : concurrent.futures.Executor or Dask client, optional
         Where to run. It is left open.
     extend : DataFrame, optional
@@ -95,7 +102,7 @@ def run(
     """
     check_is_callable(model)
     scope = Scope.read(design, extend)
-    options = Options(crn, seed, executor, checkpoint, errors, progress)
+    options = Options(crn, seed, executor, checkpoint, errors, progress, seeding, antithetic)
     experiment = Experiment(model, scope.dtypes, options, earlier=scope.earlier)
     tasks = demanded(scope, replications, experiment.notes)
     if not (tasks or scope.earlier):

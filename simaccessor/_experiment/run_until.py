@@ -23,9 +23,9 @@ from .._errors import (
     option,
 )
 from .._roles.inference import in_memory_adapter, to_runs
-from .._stats import stopping
-from .._stats.intervals import Intervals, Status, student
-from .._stats.moments import moments, present
+from .._stats import mean, stopping
+from .._stats.intervals import Intervals, Status
+from .._stats.moments import present
 from .._stats.ragged import Array
 from .._stats.stopping import Look, Precision, Stage
 from .checkpoint import Folder
@@ -35,7 +35,7 @@ from .extend import Scope
 from .factors import is_several
 from .outputs import Output, WrongOutput, layout_of, read_output, time_of, with_layout
 from .scenarios import REPLICATION, Design, Scenario, Task
-from .streams import Seed
+from .streams import Seed, Seeding
 
 _MOST_SHOWN = 3
 _ABSOLUTE = option("run_until", half_width=...)
@@ -56,8 +56,10 @@ def run_until(
     min_replications: int = 30,
     balanced: bool = False,
     by: Literal["auto", "replications", "length"] = "auto",
+    warmup: Any = None,
     crn: bool = True,
     seed: Seed = None,
+    seeding: Seeding = "generator",
     executor: Executor | None = None,
     extend: pd.DataFrame | None = None,
     checkpoint: Folder | None = None,
@@ -92,7 +94,9 @@ def run_until(
         Give every scenario the same number, as paired analyses of common random numbers prefer.
     by : {"auto", "replications", "length"}
         ``"auto"`` lengthens the run of a generator function, and replicates any other model.
-    crn, seed, executor, extend, checkpoint, errors, progress
+    warmup : time or str, optional
+        A time or a rule of ``sim.warmup``, applied before each look. The log is returned uncut.
+    crn, seed, seeding, executor, extend, checkpoint, errors, progress
         As for :func:`run`.
 
     Examples
@@ -116,10 +120,10 @@ def run_until(
         )
     check_is_callable(model)
     scope = Scope.read(design, extend)
-    options = Options(crn, seed, executor, checkpoint, errors, progress)
+    options = Options(crn, seed, executor, checkpoint, errors, progress, seeding, warmup=warmup)
     experiment = Experiment(model, scope.dtypes, options, names, scope.earlier)
     if lengthens:
-        _lengthen(experiment, scope, precision, budget)
+        _lengthen(experiment, scope, precision, budget, options.cut)
     else:
         with experiment.running():
             _replicate(experiment, scope, precision, least, budget, balanced=balanced)
@@ -190,18 +194,29 @@ def _replicate(
 
 def _intervals(means: Array, level: float) -> list[Intervals]:
     whole = np.array([0, len(means)])
-    return [student(moments(*present(column, whole))).at(level) for column in means.T]
+    return [mean.of_values(*present(column, whole)).at(level) for column in means.T]
 
 
-def _lengthen(experiment: Experiment, scope: Scope, precision: Precision, budget: int) -> None:
+def _lengthen(
+    experiment: Experiment,
+    scope: Scope,
+    precision: Precision,
+    budget: int,
+    cut: cuts.Options | None,
+) -> None:
     model, streams, names = experiment.job.model, experiment.job.streams, experiment.job.required
-    experiment.job = Lengthening(model, streams, names, precision, budget)
-    with experiment.running({"responses": names, "pieces": budget, **asdict(precision)}):
+    if experiment.job.events:
+        raise ValueError(
+            "A run is lengthened for a response. Let the model yield the event as one."
+        )
+    experiment.job = Lengthening(model, streams, names, precision, budget, cut)
+    rule = {"responses": names, "pieces": budget, **asdict(precision)}
+    with experiment.running(rule | ({"warmup": repr(cut.at or cut.method)} if cut else {})):
         tasks = [Task(scenario, 0) for scenario in scope.scenarios.values()]
         experiment.complete(tasks)
         runs = {t.scenario.key: experiment.results.outputs.get(t.place) for t in tasks}
         found = [
-            (scope.scenarios[key], *look_at_run(run, names, precision, experiment.notes))
+            (scope.scenarios[key], *look_at_run(run, names, precision, experiment.notes, cut))
             for key, run in runs.items()
             if isinstance(run, pd.DataFrame) and len(run)
         ]
@@ -221,7 +236,7 @@ def _doubt(
     lines = [
         f"  {name!r} at {scenario.spelt()}: {_shortfall(each, precision)}."
         for scenario, intervals in shown
-        for name, each in zip(experiment.job.required, intervals, strict=True)
+        for name, each in zip(experiment.measures, intervals, strict=True)
     ]
     if unmet:
         more = option("run_until", max_replications=...).spelt("max_replications")
@@ -235,7 +250,7 @@ def _doubt(
     constant = [
         f"{name!r} at {scenario.spelt()}"
         for scenario, look, intervals in found
-        for name, each in zip(experiment.job.required, intervals, strict=True)
+        for name, each in zip(experiment.measures, intervals, strict=True)
         if look.is_met and each.status[0] == Status.CONSTANT
     ]
     if constant:
@@ -271,6 +286,7 @@ class Lengthening(Job):
 
     precision: Precision
     most_pieces: int
+    cut: cuts.Options | None = None
 
     def attempt(self, task: Task) -> Outcome:
         pieces: list[Output] = []
@@ -302,7 +318,9 @@ class Lengthening(Job):
             if len(pieces) >= self.most_pieces:
                 return
             if stage and len(pieces) >= stage.size and rows >= _PILOT_ROWS:
-                look = look_at_run(_one_run(pieces), self.required, self.precision, Notes())[0]
+                look = look_at_run(
+                    _one_run(pieces), self.required, self.precision, Notes(), self.cut
+                )[0]
                 stage = replace(stage, size=len(pieces)).following(look, self.most_pieces)
                 if stage is None:
                     return
@@ -359,13 +377,23 @@ def _one_run(pieces: list[Output]) -> pd.DataFrame:
 
 
 def look_at_run(
-    run: pd.DataFrame, names: tuple[str, ...], precision: Precision, notes: Notes
+    run: pd.DataFrame,
+    names: tuple[str, ...],
+    precision: Precision,
+    notes: Notes,
+    rule: cuts.Options | None = None,
 ) -> tuple[Look, list[Intervals]]:
     """Return the verdict on ``warmup(names).ci(names)``, and each response's interval."""
     layout = replace(layout_of(run), scenario=(), factors=(), replication=(REPLICATION,))
     runs = _read(with_layout(run.assign(**{REPLICATION: 0}), layout), names, notes)
+    at = None if rule is None else rule.at
+    # A run that has not yet reached a fixed cut must go on.
+    has_rest = at is None or (runs.clock.moment("warmup", at, runs.begins) < runs.ends).all()
+    if not has_rest:
+        found = [estimate(runs, name, "auto").estimates.at(precision.level) for name in names]
+        return Look(False, np.inf), found
     if not runs.terminating:
-        cut = cuts.warmup(replace(runs, notes=Notes()), cuts.Options())
+        cut = cuts.warmup(replace(runs, notes=Notes()), rule or cuts.Options())
         runs = _read(cut, names, Notes())
     found = [estimate(runs, name, "auto").estimates.at(precision.level) for name in names]
     return stopping.look_within_run(found, precision), found

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import enum
 import hashlib
 import inspect
 import json
 import math
+import random
 import re
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence, Set
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +29,9 @@ SEED = "root_seed"
 Design = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_DEEPEST = 12
+_STREAMS = (random.Random, np.random.RandomState, np.random.Generator)
+"""Their state changes with use, and is no part of a level."""
 
 
 class Scenario(NamedTuple):
@@ -70,7 +77,84 @@ def label(value: Any) -> Any:
         return sorted(map(label, value), key=repr)
     if isinstance(value, list | tuple):
         return list(map(label, value))
-    return {"object": str(value) if isinstance(value, pd.Timestamp) else spelt(value)}
+    named = {"object": str(value) if isinstance(value, pd.Timestamp) else spelt(value)}
+    return named if _is_spelt_in_full(value) else named | {"content": digest(value)}
+
+
+def _is_spelt_in_full(value: Any) -> bool:
+    """Return whether the value's name or ``repr`` is all that there is to know of it."""
+    if inspect.isfunction(value):
+        return "<" not in value.__qualname__ and not value.__closure__
+    if inspect.isclass(value) or inspect.isbuiltin(value):
+        return True
+    text = repr(value)
+    is_table = isinstance(value, pd.DataFrame | pd.Series | pd.Index | np.ndarray)
+    return not (is_table or _ADDRESS.search(text) or "..." in text)
+
+
+def digest(value: Any) -> str:
+    """Return a short hash of all that a value holds, which is the same in every process."""
+    text = json.dumps(_content(value, frozenset()), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _content(value: Any, within: frozenset[int]) -> Any:
+    if value is None or isinstance(value, bool | int | float | str | enum.Enum | np.number):
+        return label(value)
+    if id(value) in within or len(within) > _DEEPEST or isinstance(value, _STREAMS):
+        return None
+    of = partial(_content, within=within | {id(value)})
+    if isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+        table = pd.DataFrame(value)
+        return [
+            of(each.to_numpy())
+            for each in (table.index, table.columns, *(c for _, c in table.items()))
+        ]
+    if isinstance(value, np.ndarray):
+        cells = (
+            of(value.ravel().tolist())
+            if value.dtype == object
+            else hashlib.sha256(value.tobytes()).hexdigest()
+        )
+        return [value.shape, str(value.dtype), cells]
+    if isinstance(value, Mapping):
+        return {spelt(name): of(each) for name, each in value.items()}
+    if isinstance(value, list | tuple | deque | Set):
+        return (sorted if isinstance(value, Set) else list)(
+            json.dumps(of(each), sort_keys=True) for each in value
+        )
+    if isinstance(value, partial):
+        return of([value.func, value.args, value.keywords])
+    if inspect.ismethod(value):
+        return [value.__name__, of(value.__self__)]
+    if inspect.isfunction(value):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return of([value.__code__, value.__defaults__, value.__kwdefaults__, cells])
+    if inspect.iscode(value):
+        return [value.co_code.hex(), value.co_names, of(value.co_consts)]
+    if type(value).__module__.startswith("scipy.stats") and hasattr(value, "dist"):
+        support = getattr(value.dist, "xk", None), getattr(value.dist, "pk", None)
+        return [value.dist.name, of([value.args, value.kwds, support])]
+    if inspect.isclass(value) or inspect.ismodule(value):
+        return value.__name__
+    slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
+    return [spelt(value), of(getattr(value, "__dict__", slots))]
+
+
+def unshared(value: Any) -> Any:
+    """Return the value with its containers copied, so that a model cannot change it for others.
+
+    Other objects stay the same ones: a copied distribution would repeat its random numbers.
+    """
+    if type(value) in (list, tuple):
+        return type(value)(map(unshared, value))
+    if isinstance(value, dict):
+        copied = copy.copy(value)
+        for name, each in value.items():
+            copied[name] = unshared(each)
+        return copied
+    is_container = isinstance(value, set | deque | np.ndarray | pd.DataFrame | pd.Series)
+    return value.copy() if is_container else value
 
 
 def spelt(value: Any) -> str:
@@ -160,9 +244,9 @@ def scenarios_in(frame: pd.DataFrame) -> list[Scenario]:
 def check_distinguishable(name: str, values: Iterable[Any]) -> None:
     seen: dict[str, Any] = {}
     for value in values:
-        if isinstance(stand_in := label(value), dict) and "object" in stand_in:
-            first = seen.setdefault(str(stand_in), value)
-            if first is not value and (first == value) is not True:
+        if "object" in (stand_in := str(label(value))) and not isinstance(value, str):
+            first = seen.setdefault(stand_in, value)
+            if first is not value and digest(first) != digest(value):
                 raise ValueError(
                     f"Different values of {name!r} all read {spelt(value)}, so a log could not "
                     "tell their scenarios apart. Use names as levels, and let the model look "

@@ -23,12 +23,13 @@ from .._errors import (
 from .._stats import screening, two_level
 from .._stats.ragged import Array
 from .._stats.screening import Effect, EffectTest
+from .._stats.sequential import jump_of
 from .checkpoint import Folder
 from .execution import Model
 from .experiment import Experiment, Options, check_positive, response_names
 from .factors import Factor, Ranges, check_two_levels, read_factors, varying
 from .scenarios import Scenario, Task, check_distinguishable, check_names
-from .streams import Seed
+from .streams import Seed, Seeding
 
 _UNTESTED = Effect(math.nan, math.nan, 0, matters=True, is_decided=False)
 Group = Sequence[int]
@@ -55,6 +56,7 @@ def screen(
     max_replications: int = 200,
     crn: bool = True,
     seed: Seed = None,
+    seeding: Seeding = "generator",
     executor: Executor | None = None,
     checkpoint: Folder | None = None,
     errors: Literal["warn", "raise"] = "warn",
@@ -91,7 +93,7 @@ def screen(
         effect is half of that, under normal noise.
     min_replications, max_replications : int
         For each setting. A test goes on between them until it is decided.
-    crn, seed, executor, checkpoint, errors, progress
+    crn, seed, seeding, executor, checkpoint, errors, progress
         As for :func:`run`.
 
     Returns
@@ -130,7 +132,7 @@ def screen(
     # A factor is missed if any one of the tests on its way fails.
     depth = math.ceil(math.log2(len(names)))
     test = EffectTest(delta, (1 - level) / (2 if method == "groups" else depth + 1), least, most)
-    options = Options(crn, seed, executor, checkpoint, errors, progress)
+    options = Options(crn, seed, executor, checkpoint, errors, progress, seeding)
     experiment = Experiment(model, {factor.name: None for factor in found}, options, responses)
     screening, alone = Screening(experiment, found, test), [[i] for i in unsigned]
     with experiment.running():
@@ -162,6 +164,7 @@ def _check_factors(factors: list[Factor]) -> None:
 
 
 def _check_method(method: str, *, mirror: bool, **sizes: int | None) -> None:
+    check_flag("mirror", mirror)
     check_choice("method", method, ("bifurcation", "groups", "random"))
     if not mirror and method != "bifurcation":
         raise ValueError(f"mirror=False is for method='bifurcation'; {method!r} always mirrors.")
@@ -250,7 +253,6 @@ class Screening:
         Each setting raises the factors up to some point of one order, so a split costs one new
         setting, and one more for its mirror image.
         """
-        check_flag("mirror", mirror)
         order = [factor for group in groups for factor in group]
         stops = np.cumsum([len(group) for group in groups]).tolist()
         spans = list(zip([0, *stops], stops, strict=False))
@@ -321,9 +323,10 @@ class Screening:
         undecided = list(range(len(groups)))
         for size in self._test.sizes:
             values = self._measure([s for i in undecided for s in contrasts[i]], size)
+            jump = jump_of(np.array(list(values.values())))
             for i in undecided:
                 weighted = [weight * values[setting] for setting, weight in contrasts[i].items()]
-                effects[i] = self._test.judge(np.sum(weighted, axis=0))
+                effects[i] = self._test.judge(np.sum(weighted, axis=0), jump)
                 self.findings |= dict.fromkeys(groups[i], (effects[i], len(groups[i])))
             if not (undecided := [i for i in undecided if not effects[i].is_decided]):
                 break

@@ -17,7 +17,7 @@ from .._regression.sample import Sample
 from .._stats import least_squares
 from .metamodel import Metamodel, Metamodels
 
-_FITS_ABOVE = 0.05
+_FITS_ABOVE, _MISFITS_BELOW = 0.05, 0.01
 _MOST_LOSS = 0.05
 """Of R²."""
 
@@ -112,7 +112,7 @@ def _fitted(
                 reason = "the formula does not fit well enough for weights to estimate the same"
                 chooser = replace(chooser, notes=Notes(), no_weights=reason)
                 fitted = replace(fitted, chosen=chooser.fit(cov, method, inference))
-        elif _strays(fitted) and f_tests.lack_of_fit(fitted).pvalue < _FITS_ABOVE:
+        elif _strays(fitted) and f_tests.lack_of_fit(fitted).pvalue < _MISFITS_BELOW:
             fix = option("fit", method="ols")
             notes.add(
                 f"{fitted.chosen.method.upper()} strays far from OLS, which happens when the "

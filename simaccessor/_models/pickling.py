@@ -10,7 +10,7 @@ from __future__ import annotations
 import copyreg
 import importlib
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from types import ModuleType
 from typing import Any
@@ -25,11 +25,9 @@ from .._regression.optimum import StationaryPoint, SteepestPath
 from .._regression.sample import Sample
 from .._regression.surface import Surface
 from .._stats.least_squares import Solution
+from .._stored import KIND, VERSION, reduced
 from .metamodel import Metamodel, Metamodels
 from .summary import Summary
-
-VERSION = 2
-_KIND = "simaccessor"
 
 
 @dataclass(frozen=True)
@@ -71,15 +69,16 @@ def register() -> None:
         copyreg.pickle(cls, _reduce)
 
 
-def _reduce(result: object) -> tuple[Callable[..., Any], tuple[int, object]]:
-    return importlib.import_module("simaccessor")._restore, (VERSION, _plain(result))
+def _reduce(result: object) -> tuple[Any, ...]:
+    record = _plain(result)
+    return reduced(record.pop(KIND)[0], record)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Summary):
-        return {_KIND: ("summary",), "text": str.__str__(value), "html": value._repr_html_()}
+        return {KIND: ("summary",), "text": str.__str__(value), "html": value._repr_html_()}
     if isinstance(value, ModuleType):
-        return {_KIND: ("module",), "name": value.__name__}
+        return {KIND: ("module",), "name": value.__name__}
     if type(value) in _KINDS:
         record = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Formula):
@@ -87,7 +86,7 @@ def _plain(value: Any) -> Any:
                 name: each if isinstance(each, ModuleType) or _pickles(each) else Lost(name)
                 for name, each in value.namespace.items()
             }
-        return {_KIND: (_KINDS[type(value)],), **_plain(record)}
+        return {KIND: (_KINDS[type(value)],), **_plain(record)}
     return {key: _plain(each) for key, each in value.items()} if type(value) is dict else value
 
 
@@ -114,7 +113,13 @@ def _built(value: Any) -> Any:
         return value
     record = {key: _built(each) for key, each in value.items()}
     # A user's variable or response may have the marker's name, but is never such a tuple.
-    return build(record[_KIND][0], record) if isinstance(record.get(_KIND), tuple) else record
+    return build(record[KIND][0], record) if isinstance(record.get(KIND), tuple) else record
+
+
+def _selection() -> type[Any]:
+    from .._experiment.select import Selection
+
+    return Selection
 
 
 def build(kind: str, record: Mapping[str, Any]) -> Any:
@@ -123,5 +128,5 @@ def build(kind: str, record: Mapping[str, Any]) -> Any:
         return importlib.import_module(record["name"])
     if kind == "summary":
         return Summary.with_html(record["text"], record["html"])
-    cls = CLASSES[kind]
+    cls = _selection() if kind == "selection" else CLASSES[kind]
     return cls(**{field.name: record[field.name] for field in fields(cls) if field.name in record})

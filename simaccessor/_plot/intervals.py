@@ -40,7 +40,11 @@ def compare(rows: pd.DataFrame, ax: Any) -> Any:
 
 
 def best(rows: pd.DataFrame, ax: Any, best: str = "best") -> Any:
-    rows = rows.sort_values("rank", kind="stable").drop(columns=["mean", "rank"])
+    rows = (
+        rows.sort_values("rank", kind="stable")
+        .drop(columns=["mean", "rank"])
+        .replace([np.inf, -np.inf], np.nan)
+    )
     xlabel, note = f"gap in {{}} to the {best} of the others", "; grey ones are ruled out"
     contenders = rows["contender"].to_numpy(dtype=bool)
     return _intervals(rows, ax, xlabel, levels(rows) + note * (not contenders.all()), contenders)

@@ -18,8 +18,8 @@ INFERENCES = ("auto", "asymptotic", "jackknife", "bootstrap")
 _CORRELATED_BELOW = 0.01
 _UNEQUAL_BELOW = 0.25
 _LEAST_TO_GUARD = 3
-_SURE_SPREAD_BELOW, _SPREAD_BELOW, _LEAST_DOF_FOR_SPREAD = 0.002, 0.2, 10
-_UNDERSTATED_FROM = 1.15
+_SPREAD_BELOW, _LEAST_DOF_FOR_SPREAD = 0.2, 10
+_UNDERSTATED_FROM = 1.7
 _LEAST_DOF_TO_WEIGHT = 11
 _MOST_SKEWNESS_TO_WEIGHT = 0.4
 _LEAST_GAIN = 1.05
@@ -202,10 +202,7 @@ class Chooser:
     def _needs_sandwich(self) -> bool:
         sample = self.sample
         has_room = len(sample.values) - sample.basis.shape[1] >= _LEAST_DOF_FOR_SPREAD
-        if (
-            not (self._mostly_unreplicated and has_room)
-            or (pvalue := sample.spread_pvalue()) > _SPREAD_BELOW
-        ):
+        if not (self._mostly_unreplicated and has_room) or sample.spread_pvalue() > _SPREAD_BELOW:
             return False
         mapping = estimators.estimator("ols", sample)
         robust, plain = (
@@ -214,10 +211,7 @@ class Chooser:
         )
         # The most by which the classical error of any combination falls short.
         ratio = np.linalg.norm(np.linalg.pinv(plain) @ robust, 2)
-        return bool(
-            pvalue < _SURE_SPREAD_BELOW
-            or ratio > _UNDERSTATED_FROM + 1 / np.sqrt(len(sample.values))
-        )
+        return bool(ratio > 1 + _UNDERSTATED_FROM / np.sqrt(len(sample.values)))
 
     def _expected_width(self, cov: str, method: str) -> float:
         """Against OLS's, after the price of estimating the weights.

@@ -40,6 +40,7 @@ _ROLES = {
     "responses": "Responses",
     "states": "Averaged over time",
     "end": "End of the runs",
+    "period": "Period",
     "crn": "Common random numbers",
     "terminating": "Terminating",
     "replications": "Runs per scenario",
@@ -49,6 +50,7 @@ _ROLES = {
 }
 _METHODS = {
     "t": "Student's t on the means of the replications",
+    "skew-corrected": "Student's t on the means of the replications, widened for their skew",
     "cosine": "the slowest cosine waves of a single run, which allows for correlation and skew",
     "batch": "Student's t on batch means",
 }
@@ -62,6 +64,7 @@ def page(study: Study, notes: Sequence[str], title: str | None) -> str:
         "What was read": _reading(study.means),
         "Warm-up": _warmup(study.means),
         "Intervals": _intervals(study.means),
+        **({} if study.targets is None else {"Targets": [_targets(study.targets)]}),
         "Comparisons": _comparisons(study),
         "Runs still needed": _plan(study),
         **({"Metamodel": _metamodels(study)} if study.models else {}),
@@ -110,7 +113,7 @@ def _doubts(notes: Sequence[str]) -> Html:
 
 
 def _reading(means: Means) -> Section:
-    facts = {heading: _fact(means.facts[role]) for role, heading in _ROLES.items()}
+    facts = {heading: _fact(means.facts.get(role)) for role, heading in _ROLES.items()}
     if means.facts["run lengths"] == 1:
         del facts["Time"]
     keys = means.intervals[_labels.before(means.intervals, "response")]
@@ -202,6 +205,17 @@ def _intervals(means: Means) -> Section:
             draw = partial(interval_plots.ci, rows[rows["response"] == name])
             yield picture(draw, f"The interval of {spelt(name)} in each scenario")
         yield _unpictured(means)
+
+
+def _targets(rows: pd.DataFrame) -> Html:
+    keys = [name for name in _labels.before(rows, "constraint") if name != "response"]
+    cells = [
+        f"{verdict}: {text}"
+        for verdict, text in zip(rows["verdict"], interval_texts(rows), strict=True)
+    ]
+    return _by_response(
+        Labels.of(rows[keys]), rows["constraint"].unique().tolist(), cells, "verdict"
+    )
 
 
 def _comparisons(study: Study) -> Section:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import _labels
+from .._analysis.targets import constraints
 from .._analysis.warmup import is_unsettled
 from .._dask.dispatch import adapter_of, is_lazy
 from .._data.adapter import UNNAMED
@@ -106,6 +107,8 @@ class Study:
     relative: float
     plan: pd.DataFrame
     models: list[Checked]
+    targets: pd.DataFrame | None = None
+    """The table of ``feasible``."""
 
 
 def estimate(log: Any, script: Script, responses: Any, *, warmup: Any, level: float) -> Means:
@@ -132,8 +135,10 @@ def conduct(
     against: Any,
     relative: float,
     level: float,
+    subject_to: Any = None,
 ) -> Study:
     check_probability("relative", relative, RELATIVE)
+    constraints(subject_to)
     means = estimate(log, script, responses, warmup=warmup, level=level)
     log, verb, names = means.settled.log, f"{means.settled.name}.sim.", means.responses
     count, differences, extremes = len(means.scenarios.values), None, {}
@@ -154,7 +159,16 @@ def conduct(
         if not isinstance(fitted, Metamodel):
             each = {f"model[{name!r}]": model for name, model in fitted.items()}
         models = [_checked(model, name, script) for name, model in each.items()]
-    return Study(means, differences, extremes, relative, _labels.as_rows(plan), models)
+    plan = _labels.as_rows(plan)
+    return Study(means, differences, extremes, relative, plan, models, verdicts(means, subject_to))
+
+
+def verdicts(means: Means, subject_to: Any) -> pd.DataFrame | None:
+    """Return the table of ``feasible`` for the cut log, if there are any targets."""
+    if not (texts := [each.text for each in constraints(subject_to)]):
+        return None
+    function, log = f"{means.settled.name}.sim.feasible", means.settled.log
+    return _labels.as_rows(means.script.call("targets", function, log, texts, level=means.level))
 
 
 def _checked(model: Metamodel, name: str, script: Script) -> Checked:

@@ -40,6 +40,8 @@ def findings(study: Study) -> list[Finding]:
         found.append((counted(len(others), "more response"), _about_others(study, others)))
     if not means.varying:
         found.append(("No response", "varies, so there is nothing to estimate or compare."))
+    if study.targets is not None:
+        found.insert(0, ("Targets:", targets_summary(study.targets)))
     found.append(("Warm-up:", warmup_summary(means)))
     if precision := plan_summary(study):
         found.append(("Precision:", precision))
@@ -116,6 +118,26 @@ def _about_others(study: Study, responses: list[Any]) -> str:
     if not names:
         return f"{listed} They show no clear difference between the scenarios."
     return f"{listed} The scenarios differ in {several(names, 5)}."
+
+
+def targets_summary(verdicts: pd.DataFrame) -> str:
+    """Return in words which scenarios meet all the targets, which miss one, and which are open."""
+    keys = [name for name in _labels.before(verdicts, "constraint") if name != "response"]
+    scenarios, texts = _labels.Labels.of(verdicts[keys]), verdicts["constraint"].unique()
+    is_met = (verdicts["verdict"] == "met").groupby(scenarios.codes).all()
+    is_missed = (verdicts["verdict"] == "missed").groupby(scenarios.codes).any()
+    names = np.array([each or "The scenario" for each in scenarios.settings], dtype=object)
+    wanted = " and ".join(texts)
+    parts = [f"No scenario is shown to meet {wanted}."] * (not is_met.any())
+    for marked, one, many in (
+        (is_met, f"meets {wanted}", f"meet {wanted}"),
+        (~is_met & ~is_missed, "needs more runs to tell", "need more runs to tell"),
+        (is_missed, "misses", "miss"),
+    ):
+        if marked.any():
+            shown = [f"({name})" if "," in name else name for name in names[marked.to_numpy()]]
+            parts.append(f"{several(shown, 8)} {verb(len(shown), one, many)}.")
+    return " ".join(parts)
 
 
 def warmup_summary(means: Means) -> str:

@@ -42,11 +42,15 @@ class EffectTest:
             sizes.append(min(math.ceil(sizes[-1] * _GROWTH), self.most))
         return sizes
 
-    def judge(self, differences: Array) -> Effect:
-        """Return the verdict on an effect from its estimate in each replication, or NaN there."""
+    def judge(self, differences: Array, jump: float = 0.0) -> Effect:
+        """Return the verdict on an effect from its estimate in each replication, or NaN there.
+
+        A response that moves by ``jump`` can hide an effect in a few replications not yet seen.
+        """
         sample = moments(*present(differences, np.array([0, len(differences)])))
         found = student(sample).at(1 - 2 * self.risk / len(self.sizes))
         estimate, arm, n = float(found.estimate[0]), float(found.half_width[0]), int(found.n[0])
+        arm = math.hypot(arm, jump * math.log(len(self.sizes) / self.risk) / max(n, 1) / 2)
         size = abs(estimate) * (1 + _ROUNDING)
         if n >= self.least and size + arm < self.delta:
             return Effect(estimate, arm, n, matters=False, is_decided=True)

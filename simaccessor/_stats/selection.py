@@ -53,24 +53,24 @@ def between(alternatives: Alternatives, references: Array) -> Estimates:
     return comparisons.either(overlap.count > 1, overlap.of_all(one_of_many=are_many), apart)
 
 
-def gaps(alternatives: Alternatives, level: float) -> Gaps:
-    """Each difference has its own variance; Bonferroni's inequality joins them."""
+def gaps(alternatives: Alternatives, level: float, rivals: Array | None = None) -> Gaps:
+    """Return the gaps, each difference with its own variance. Only ``rivals`` rule others out."""
     count = len(alternatives.sample.mean)
 
     def leads(references: Array) -> Array:
         found = between(alternatives, references)
         return _margins(found, level, count) - found.estimate
 
-    return _constrained(leads, count)
+    return _constrained(leads, count, rivals)
 
 
-def _constrained(leads: Leads, count: int) -> Gaps:
+def _constrained(leads: Leads, count: int, rivals: Array | None = None) -> Gaps:
     """Hsu's intervals, which all contain zero, in the form for margins that differ by pair."""
     lower, upper = np.zeros((2, count))
     for block in _blocks(np.arange(count), count):
         most = leads(block)
         most[np.arange(len(block)), block] = np.inf
-        upper[block] = most.min(axis=1)
+        upper[block] = (most if rivals is None else most[:, rivals]).min(axis=1, initial=np.inf)
         most[np.arange(len(block)), block] = 0
         lower = np.minimum(lower, -most[upper[block] >= 0].max(axis=0, initial=0))
     return Gaps(lower, np.maximum(upper, 0), upper >= 0)
@@ -119,8 +119,8 @@ def pooled_margin(alternatives: Alternatives, level: float) -> float:
     return dunnett(count - 1, dof, level) * std_error
 
 
-def pooled_gaps(means: Array, margin: float) -> Gaps:
-    return _constrained(lambda block: means[block, None] - means + margin, len(means))
+def pooled_gaps(means: Array, margin: float, rivals: Array | None = None) -> Gaps:
+    return _constrained(lambda block: means[block, None] - means + margin, len(means), rivals)
 
 
 def _screened(alternatives: Alternatives, delta: float, level: float) -> tuple[Array, Array]:

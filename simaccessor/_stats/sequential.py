@@ -1,0 +1,93 @@
+"""Fully sequential selection of the smallest mean under stochastic constraints.
+
+Comparisons follow Kim and Nelson's KN++, and constraints Andradóttir and Kim's feasibility check.
+In both, a running sum must leave a triangle that narrows as replications come in.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .ragged import Array
+
+_CELLS_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """The region within which a mean cannot yet be told from zero."""
+
+    zone: float
+    """The size of a mean that must get the right sign."""
+    risk: float
+    jump: float = 0.0
+    """The step of a discrete response. One unseen step joins each variance, which may else be 0."""
+
+    def margin(self, counts: Array, squares: Array) -> Array:
+        """Return how far from zero a mean must lie, given its values' sum of squared deviations."""
+        dof = np.maximum(counts - 1, 1)
+        h2 = dof * np.expm1(-2 / dof * np.log(2 * self.risk))
+        variance = (np.maximum(squares, 0) + self.jump**2) / dof
+        margin = np.maximum(
+            h2 * variance / (2 * self.zone * np.maximum(counts, 1)) - self.zone / 2, 0
+        )
+        return np.where(counts > 1, margin, np.inf)
+
+
+def jump_of(values: Array) -> float:
+    """Return the step of a response that is yes or no, a count, or mostly one value; else zero."""
+    known = values[~np.isnan(values)]
+    if np.isin(known, (0, 1)).all():
+        return 1.0
+    if not (values[:, 1:] != values[:, :1]).any():
+        return 0.0
+    distinct, counts = np.unique(known, return_counts=True)
+    if len(distinct) < 2 or (2 * len(distinct) > len(known) and 4 * counts.max() < len(known)):
+        return 0.0
+    commonest = distinct[counts.argmax()]
+    if 2 * counts.max() > len(known):
+        return float(np.abs(known[known != commonest] - commonest).mean())
+    return float(np.diff(distinct).min())
+
+
+def signs(values: Array, triangle: Triangle) -> Array:
+    """Return the sign of each row's mean where it is decided, and else zero. NaN is no value."""
+    known = ~np.isnan(values)
+    counts = known.sum(axis=1)
+    means = np.where(known, values, 0).sum(axis=1) / np.maximum(counts, 1)
+    squares = (np.where(known, values - means[:, None], 0) ** 2).sum(axis=1)
+    margin = triangle.margin(counts, squares)
+    return np.where(means <= -margin, -1, means >= margin)
+
+
+def defeats(values: Array, triangle: Triangle) -> Array:
+    """Return whether each row is decided to be larger than each other, by their paired values.
+
+    Of two that tie when their triangle closes, the later loses.
+    """
+    known = ~np.isnan(values)
+    count, filled = len(values), known.astype(float)
+    # What the rows share cancels in each difference, and would cost digits.
+    shared = np.where(known, values, 0).sum(axis=0) / np.maximum(filled.sum(axis=0), 1)
+    centred = np.where(known, values - shared, 0)
+    sums, squares = centred.sum(axis=1), (centred**2).sum(axis=1)
+    beaten, is_whole = np.zeros((count, count), dtype=bool), known.all()
+    step = max(_CELLS_AT_ONCE // count, 1)
+    for start in range(0, count, step):
+        own = slice(start, start + step)
+        if is_whole:
+            pairs, totals = np.array(float(values.shape[1])), sums[own, None] - sums
+            raw = squares[own, None] + squares
+        else:
+            pairs, totals = (
+                filled[own] @ filled.T,
+                centred[own] @ filled.T - filled[own] @ centred.T,
+            )
+            raw = centred[own] ** 2 @ filled.T + filled[own] @ centred.T**2
+        gaps = totals / np.maximum(pairs, 1)
+        margin = triangle.margin(pairs, raw - 2 * centred[own] @ centred.T - gaps * totals)
+        is_later = np.arange(count)[own, None] > np.arange(count)
+        beaten[own] = (gaps > margin) | ((gaps == margin) & is_later)
+    return beaten
