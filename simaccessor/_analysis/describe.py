@@ -61,6 +61,7 @@ def describe(table: LogAdapter, notes: Notes) -> pd.Series:
         },
     }
     roles = [role for role in ROLES if facts.get(role) not in (None, [])]
+    roles = [r for r in roles if r not in ("replication", "time") or getattr(layout, r)]
     facts["sources"] = {role: layout.source_of(role) for role in roles}
     return Description(facts, dtype=object)
 

@@ -17,8 +17,8 @@ from .._roles.inference import guess_keys
 def declare(table: LogAdapter, roles: dict[str, Any]) -> Any:
     """Return the user's object with these roles added to its layout."""
     layout = table.stored_layout().amended(table.names, **roles)
-    if roles["end"] is not None:
-        layout = replace(layout, extent=_extent(table, layout))
+    if roles["end"] is not None or roles["period"] is not None:
+        layout = _measured(table, layout, roles)
     if isinstance(table, CubeAdapter) and layout.states:
         # A state needs its clock and its runs, also when it is selected alone.
         table = table.with_coordinates(guess_keys(table, layout.present(table.names)).keys)
@@ -43,20 +43,27 @@ def roles_like(other: LogAdapter, table: LogAdapter, roles: dict[str, Any]) -> d
     named = {
         name for role in KEY_ROLES if roles[role] is not None for name in np.ravel(roles[role])
     }
-    taken["period"] = [] if theirs.period == 0 else theirs.period
+    taken["period"] = [] if theirs.period == 0 else theirs.cycle
     return {
         role: [n for n in value if n not in named] if isinstance(value, tuple) else value
         for role, value in taken.items()
     } | {role: value for role, value in roles.items() if value is not None}
 
 
-def _extent(table: LogAdapter, layout: Layout) -> tuple[float, int] | None:
-    """Return the last time and the size, by which a later verb can tell that the clock changed."""
+def _measured(table: LogAdapter, layout: Layout, roles: dict[str, Any]) -> Layout:
+    """Return the layout with a record by which a later verb can tell that the clock changed."""
     time = guess_keys(table, layout.present(table.names)).time
     if not time or not table.size or not table.is_loaded(time[0]):
-        return None
+        return layout
     cells = table.cells(time[0])
     if not (dtypes.is_numeric(cells) or dtypes.is_temporal(cells)) or cells.isna().all():
-        return None
+        return layout
     clock = clock_of(cells)
-    return clock.absolute(np.nanmax(clock.ticks(cells))), table.size
+    ticks = clock.ticks(cells)
+    last = np.nanmax(ticks)
+    if roles["end"] is not None:
+        layout = replace(layout, extent=(clock.absolute(last), table.size))
+    if roles["period"] is not None and dtypes.is_numeric(cells):
+        span = float(last - np.nanmin(ticks))
+        layout = replace(layout, period_clock=(time[0], span, table.size))
+    return layout

@@ -25,8 +25,9 @@ _REMEDIES: Remedies = {
 
 def profile(runs: AnyRuns, *, every: Any, period: Any, level: float) -> Any:
     """Return the interval table, with a ``phase`` for each window's start."""
-    if runs.has_one_row_each:
-        raise ValueError("Each run has one row, so it has no profile. Use the log that it sums up.")
+    if runs.has_one_row_each or runs.layout.summary:
+        rows = "Each run has one row" if runs.has_one_row_each else "Each row is a batch"
+        raise ValueError(f"{rows}, so it has no profile. Use the log that it sums up.")
     width, groups = runs.clock.positive_span("every", every), runs.scenario_offsets
     period = runs.layout.cycle if period is None else period
     if period is None:

@@ -85,6 +85,8 @@ class Layout:
     """The columns that the log had when its states were declared."""
     extent: tuple[float, int] | None = field(default=None, compare=False)
     """The last time and the number of rows when ``end`` was declared."""
+    period_clock: tuple[Name, float, int] | None = field(default=None, compare=False)
+    """The clock's name, its span and the number of rows when ``period`` was declared."""
     is_antithetic: bool | None = field(default=None, compare=False)
     """Whether ``run`` made the replications in antithetic pairs."""
     is_cut: bool | None = field(default=None, compare=False)
@@ -182,6 +184,8 @@ class Layout:
             amended = replace(amended, columns=tuple(available), lost_states=None)
         if "end" in changes:
             amended = replace(amended, extent=None)
+        if "period" in changes:
+            amended = replace(amended, period_clock=None)
         # A key that has gone stays on record, for the next verb to judge whether it is missed.
         gone = {role: getattr(amended, role) for role in amended.gone(available)}
         return replace(amended.present(available), **gone)

@@ -326,7 +326,10 @@ class Runs(AnyRuns):
             # A tally at even steps stands for the step that it starts.
             ends = np.fmax(ends, self.time[self.last_records] + self.step)
         offsets = self.records_before(self.offsets)
-        return periodicity.whole_periods(times, offsets, ends, lengths, are_even=self.step > 0)
+        zero = self.clock.cycle_start(np.nan_to_num(lengths).max(initial=0))
+        return periodicity.whole_periods(
+            times, offsets, ends, lengths, zero=zero, are_even=self.step > 0
+        )
 
     @cached_property
     def _periods(self) -> Periods | None:

@@ -282,10 +282,9 @@ class _Race:
             assert self.delta is not None
             rows, (own, triangle) = rows[is_open], self._of(self.response, values, self.delta)
             beaten = sequential.defeats(self.sign * own[is_open], triangle)
-            is_out = beaten[:, self.is_feasible[rows]].any(axis=1)
-            is_out[
-                np.nanargmin(self.sign * self.estimates(self.response)[rows])
-            ] &= not is_out.all()
+            is_out = np.asarray(beaten[:, self.is_feasible[rows]].any(axis=1))
+            leader = np.nanargmin(self.sign * self.estimates(self.response)[rows])
+            is_out[leader] &= not is_out.all()
             self.reasons[rows[is_out]] = "worse"
             for row in np.flatnonzero(beaten.any(axis=1) & ~is_out):
                 self._lost_to.setdefault(rows[row], set()).update(rows[beaten[row]].tolist())

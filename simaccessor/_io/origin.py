@@ -43,6 +43,8 @@ class Request:
             raise TypeError(
                 f"{listed(unknown)} is no argument of this function. The roles are "
                 f"{listed(ROLES, len(ROLES))}."
+                + " Call sim.layout(like=...) on the result."
+                * ("like" in unknown)
             )
 
     def declares(self, role: str) -> bool:

@@ -21,7 +21,7 @@ from .._stats.ragged import Array
 from .design import Design
 from .formula import Formula
 
-_LEAST_RECORDS = 20
+_LEAST_RECORDS, _LEAST_PERIODS = 20, 4
 _TANGENT_STEP = 1e-3
 _REMEDIES: tables.Remedies = {
     status: text for status, text in tables.REMEDIES.items() if status != Status.INSUFFICIENT
@@ -132,7 +132,8 @@ def in_batches(observed: Observations, formula: Formula) -> Observations:
     runs, used = observed.runs, observed.used
     traces = [runs.trace(name).without_cycle().take(used) for name in runs.selected]
     fewest = min(int(np.where(each.extents > 0, each.counts, 0).min()) for each in traces)
-    if len(used) >= len(observed.offsets) or fewest < _LEAST_RECORDS or runs.terminating:
+    least = _LEAST_RECORDS if runs.layout.cycle is None else _LEAST_PERIODS
+    if len(used) >= len(observed.offsets) or fewest < least or runs.terminating:
         return observed
     blocks = min(fewest, stationarity.BLOCKS)
     waves = int(min(np.nanmin(stationarity.diagnose_runs(each).dof) for each in traces))

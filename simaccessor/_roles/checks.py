@@ -12,21 +12,19 @@ from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import call, counted, given, listed
 from .._stats import ragged
-from .._stats.ragged import Array
 from .._stats.trace import Trace
-from . import evidence, keys, patterns, vocabulary
+from . import keys, patterns, states, vocabulary
 from .columns import RUNNING_TOTAL
-from .evidence import moves_like_state, serial_score
+from .evidence import serial_score
+from .states import LEAST_RECORDS, PROBED_RECORDS
 
-_PROBED_RECORDS = 20_000
 _PROBED_ROWS = 100_000
 _PROBED_RUNS = 3
-_LEAST_RECORDS = 10
-_STALE_GAPS = 50
 _SIGNIFICANCE = 0.001
 _FEW_PASSES = 20
 _MOSTLY_RECORDED = 0.3
 _MOST_LABELS = 20
+_RESCALED_BY = 4
 
 
 def check_roles(runs: Runs) -> None:
@@ -38,161 +36,34 @@ def check_roles(runs: Runs) -> None:
     if runs.ticks is None:
         _restarted_labels(runs)
     elif not runs.has_one_row_each:
-        _undeclared_states(runs)
-        _stale_end(runs)
+        states.undeclared_states(runs)
+        states.stale_end(runs)
+        states.dropped_rows(runs)
+        _stale_period(runs)
         _clock_steps_back(runs)
         _scenarios_in_turn(runs)
     if not runs.has_one_row_each:
         _blanks_at_the_end(runs)
 
 
-def _undeclared_states(runs: Runs) -> None:
-    states = runs.layout.states
-    if states == () and not runs.layout.lost_states:
-        return
-    declared = (*states, *(runs.layout.responses or ())) if states else ()
-    is_irregular = _has_irregular_clock(runs)
-    suspects = [
-        n for n in runs.selected if n not in declared and _seems_state(runs, n, is_irregular)
-    ]
-    if suspects:
-        as_states = call("layout", states=[*(states or ()), *suspects])
-        as_tallies = (
-            call("layout", responses=list(runs.columns.responses))
-            if states
-            else call("layout", states=[])
-        )
-        runs.notes.add(
-            f"Averaged over rows, though moving like a state on an irregular clock: "
-            f"{listed(suspects)}. For the time average, use {as_states}; for a tally, "
-            f"{as_tallies}.",
-            as_states,
-            as_tallies,
-            kind="undeclared_state",
-        )
-
-
-def _seems_state(runs: Runs, name: Name, is_irregular: bool) -> bool:
-    is_derived = _descends_from_state(runs, name)
-    if not (is_derived or is_irregular or runs.table.cells(name).hasnans):
-        return False
-    values, rows = _opening(runs, name)
-    if not len(values) or not np.isfinite(values).all():
-        return False
-    owners = np.searchsorted(runs.offsets, rows, "right")
-    same_run, gaps = np.diff(owners) == 0, np.diff(runs.time[rows]).astype(float)
-    if not evidence.is_irregular(gaps[same_run]):
-        return is_derived and len(rows) < _LEAST_RECORDS * runs.count
-    if is_derived or moves_like_state(values, same_run) or _follows_state(runs, values, rows):
-        return True
-    is_tally = vocabulary.suggests_tally(name) or _rows_are_entities(
-        runs, rows[owners == owners[0]]
-    )
-    return not is_tally and patterns.predicts_next_record(
-        values, gaps, same_run, is_named=vocabulary.suggests_state(name)
-    )
-
-
-def _has_irregular_clock(runs: Runs) -> bool:
-    stop = min(runs.offsets[-1], _PROBED_RECORDS // 10)
-    return evidence.is_irregular(np.diff(runs.time[:stop]))
-
-
-def _descends_from_state(runs: Runs, name: Name) -> bool:
-    """Return whether the column is new since the states were declared, and no tally explains it."""
+def _stale_period(runs: Runs) -> None:
+    """Warn of a ``period`` that outlived a change of the clock's unit."""
     layout = runs.layout
-    if layout.columns is None or name in layout.columns:
-        return False
-    tallies = [n for n in runs.table.data_names if n in layout.columns and not runs.is_state(n)]
-    tallies = [n for n in tallies if n in runs.columns.responses or n in runs.columns.ignored]
-    has_tallies = any(dtypes.is_numeric(runs.table.cells(n)) and n != "seed" for n in tallies)
-    return bool(layout.lost_states) or (bool(layout.states) and not has_tallies)
-
-
-def _rows_are_entities(runs: Runs, rows: Array) -> bool:
-    """Return whether each row has an identifier or a second time, as a patient's has."""
-    for name, reason in runs.columns.ignored.items():
-        is_entity = reason == "identifier" and vocabulary.names_entities(name)
-        is_telling = is_entity or (reason != "identifier" and vocabulary.may_be_clock(name))
-        if is_telling and runs.table.take(name, runs.grouping.rows(rows)).nunique() > 0.9 * len(
-            rows
-        ):
-            return True
-    return False
-
-
-def _follows_state(runs: Runs, values: Array, rows: Array) -> bool:
-    """Return whether a declared state determines it, as the queue's length does ``busy``."""
-    if len(rows) < _LEAST_RECORDS or not np.ptp(values) > 0:
-        return False
-    for state in runs.layout.states or ():
-        held = dtypes.as_floats(runs.table.take(state, runs.grouping.rows(rows)))
-        if np.isnan(held).any():
-            continue
-        order = np.argsort(held, kind="stable")
-        is_same, steps = np.diff(held[order]) == 0, np.diff(values[order])
-        is_monotone = (steps >= 0).all() or (steps <= 0).all()
-        if not steps[is_same].any() and (is_same.mean() >= 0.75 or is_monotone):
-            return True
-    return False
-
-
-def _opening(runs: Runs, name: Name) -> tuple[Array, Array]:
-    """A response's first records, and their rows."""
-    if not dtypes.is_numeric(runs.table.cells(name)):
-        return np.empty(0), np.empty(0, dtype=np.int64)
-    probed = _PROBED_RECORDS
-    while True:
-        rows = np.arange(min(runs.offsets[-1], probed))
-        values = dtypes.as_floats(runs.table.take(name, runs.grouping.rows(rows)))
-        rows = rows[~np.isnan(values)][:_PROBED_RECORDS]
-        if len(rows) == _PROBED_RECORDS or probed >= runs.offsets[-1]:
-            return values[rows], rows
-        probed *= 8
-
-
-def _stale_end(runs: Runs) -> None:
-    """Warn of an ``end`` that outlived a change of the clock, and so stretches the last state."""
-    layout = runs.layout
-    if layout.end is None or runs.terminating or not any(map(runs.is_state, runs.selected)):
+    if layout.period_clock is None or not layout.period or not layout.time:
         return
-    filled = runs.lengths > 0
-    last = runs.time[runs.last_records]
-    tail, recorded = runs.ends - last, last - runs.begins
-    is_silent = (tail > recorded / 4) & (tail * runs.lengths > _STALE_GAPS * recorded)
-    is_stale = is_silent[filled].all() and runs.lengths.max() >= _LEAST_RECORDS
-    if not is_stale and (tail[filled] > ragged.divide(recorded, runs.lengths)[filled]).any():
-        is_stale = _outlived_its_clock(runs, tail[filled], last[filled].max())
-    if is_stale:
-        end = given("layout", end=runs.layout.end)
-        again, rests = call("layout", end=...), call("layout", terminating=True)
+    name, then, size = layout.period_clock
+    span = np.nanmax(runs.ends) - np.nanmin(runs.begins)
+    # A filter shortens the clock too, but keeps its name and drops rows.
+    has_shrunk = span < then / _RESCALED_BY and (name != layout.time[0] or runs.table.size == size)
+    if has_shrunk or (span > then * _RESCALED_BY and runs.table.size <= size):
+        period, again = given("layout", period=layout.period), call("layout", period=...)
         runs.notes.add(
-            f"{'Every run falls' if is_silent[filled].all() else 'Runs fall'} silent long before "
-            f"{end}, so its last state weighs heavily. After filtering or rescaling the time, or "
-            f"joining logs, declare {again} again; if the runs do come to rest, use {rests}.",
-            end,
+            f"{period} was declared on a clock that spanned {then:g}, and {layout.time[0]!r} spans "
+            f"{span:g}. If the unit has changed, declare {again} again in the new one.",
+            period,
             again,
-            rests,
-            kind="stale_end",
+            kind="stale_period",
         )
-
-
-def _outlived_its_clock(runs: Runs, tails: Array, last: float) -> bool:
-    times, offsets = runs.time, runs.offsets
-    if runs.records is not None:
-        times, offsets = times[runs.records], runs.records_before(offsets)
-    gaps = np.append(np.diff(times) * ragged.neighbours(offsets), 0)
-    longest = ragged.maxima(gaps, offsets)[runs.lengths > 0]
-    if runs.layout.extent is None:
-        is_regular = not _has_irregular_clock(runs) and runs.lengths.max() >= _LEAST_RECORDS
-        return is_regular and bool((tails > _LEAST_RECORDS * longest).all())
-    then, size = runs.layout.extent
-    lost = then - runs.clock.absolute(last)
-    if lost > 1e-14 * abs(then) and (size == runs.table.size or lost >= longest.max()):
-        return True
-    # Joined cubes keep the attrs of the first.
-    was_joined = runs.table.masks_rows and runs.table.size > size
-    return was_joined and bool((tails > np.maximum(2 * longest, tails.min())).any())
 
 
 def _clock_steps_back(runs: Runs) -> None:
@@ -244,7 +115,7 @@ def _restarted_labels(runs: Runs) -> None:
         values = dtypes.as_floats(runs.table.take(runs.selected[0], order[:stop][as_written]))
         if not patterns.differ(values, np.append(starts, stop)):
             return
-    elif stop < _LEAST_RECORDS * blocks and blocks < stop and passes > _FEW_PASSES:
+    elif stop < LEAST_RECORDS * blocks and blocks < stop and passes > _FEW_PASSES:
         return
     if not _has_missing_key(runs):
         split, clock = call("layout", scenario=...), call("layout", time=...)
@@ -266,7 +137,7 @@ def _records_of_several_kinds(runs: Runs) -> None:
     entities = [n for n in ignored if ignored[n] == "identifier" and vocabulary.names_entities(n)]
     if not (labels and entities):
         return
-    rows = runs.grouping.rows(np.arange(min(runs.offsets[1], _PROBED_RECORDS // 10)))
+    rows = runs.grouping.rows(np.arange(min(runs.offsets[1], PROBED_RECORDS // 10)))
     for entity, label in product(entities, labels):
         who, count = dtypes.codes(runs.table.take(entity, rows))
         kind, kinds = dtypes.codes(runs.table.take(label, rows))
@@ -293,7 +164,7 @@ def _scenarios_in_turn(runs: Runs) -> None:
     starts = runs.offsets[firsts]
     if len(firsts) < 2 or runs.table.masks_rows or len(np.unique(runs.time[starts])) < len(firsts):
         return
-    sizes = np.minimum(runs.offsets[firsts + 1] - starts, _PROBED_RECORDS // len(firsts))
+    sizes = np.minimum(runs.offsets[firsts + 1] - starts, PROBED_RECORDS // len(firsts))
     times, owners = runs.time[ragged.ranges(starts, sizes)], np.repeat(np.arange(len(sizes)), sizes)
     order = np.argsort(times, kind="stable")
     owners = owners[order[times[order] <= runs.time[starts + sizes - 1].min()]]
@@ -341,12 +212,12 @@ def _blanks_at_the_end(runs: Runs) -> None:
             and late > early
             and scipy.special.bdtrc(hits - 1, trials, usual) < 10 * _SIGNIFICANCE
         )
-        first = rows(np.arange(min(runs.offsets[1], _PROBED_RECORDS)))
-        has_clock = runs.ticks is not None and _has_irregular_clock(runs)
+        first = rows(np.arange(min(runs.offsets[1], PROBED_RECORDS)))
+        has_clock = runs.ticks is not None and states.has_irregular_clock(runs)
         if (
             is_odd
             and usual < _MOSTLY_RECORDED
-            and (has_clock or _rows_are_entities(runs, np.arange(len(first))))
+            and (has_clock or states.rows_are_entities(runs, np.arange(len(first))))
         ):
             runs.notes.add(
                 f"{name!r} is blank in about {counted(late - early, 'row')} at the end of the "

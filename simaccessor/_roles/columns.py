@@ -155,7 +155,8 @@ def _check_constant(varying: list[Name], layout: Layout) -> None:
         raise LayoutError(
             f"The factor {listed(varying)} varies within a scenario, but a factor has one value "
             f"in each. If it separates configurations, use {fix}; if it "
-            "is an output, leave it out of the factors and of a formula's right side.",
+            "is an output, leave it out of the factors and of a formula's right side. For a "
+            "property of the entities, such as a priority, use ci(by=).",
             fix,
         )
 

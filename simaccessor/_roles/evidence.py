@@ -233,8 +233,14 @@ def moves_like_state(values: Array, same_run: Array | None = None) -> bool:
         return False
     if same_run is None:
         return bool((moves < 0).any())
-    # Every move of a yes-or-no tally is by one, but it repeats itself more often than a state.
-    return np.ptp(values) > 1 or len(moves) >= 0.7 * len(steps)
+    if np.ptp(values) == 1:
+        # Every move of a yes-or-no tally is by one, but it repeats itself more often than a state.
+        return len(moves) >= 0.7 * len(steps)
+    # Independent draws from a few levels, such as priorities, mostly differ by one too.
+    levels, counts = np.unique(values, return_counts=True)
+    shares = counts / len(values)
+    by_chance = 2 * (shares[1:] * shares[:-1])[np.diff(levels) == 1].sum() / (1 - shares @ shares)
+    return bool(np.mean(np.abs(moves) == 1) > (1 + by_chance) / 2)
 
 
 class KeySearch:

@@ -225,7 +225,8 @@ def with_scenario(
         if outputs := KeySearch(table, runs, ticks).changing_along_runs(regressors):
             raise LayoutError(
                 f"{listed(outputs)} varies within a run, so it is no factor. A formula's right "
-                "side takes inputs that are constant within each scenario."
+                "side takes inputs that are constant within each scenario. For a property of the "
+                "entities, such as a priority, use ci(by=)."
             )
     clocks = [name for name in regressors if vocabulary.plain(name) in ("time", "step", "tick")]
     if clocks and _has_values(table, clocks[0], _MOST_TIMES_AS_LEVELS):

@@ -26,12 +26,13 @@ _ALWAYS_CUT_FROM, _LEAST_RUNS_TO_COMPARE = 4, 3
 
 
 def whole_periods(
-    times: Array, offsets: Array, ends: Array, lengths: Array, *, are_even: bool
+    times: Array, offsets: Array, ends: Array, lengths: Array, *, zero: float, are_even: bool
 ) -> Periods:
     """Return the whole periods with which each run ends, from its records' ``times``.
 
     A run counts as whole if what it lacks is silent in its other periods too, as a shop's night
     is. ``are_even`` says that records come at even steps, so that none is missing by chance.
+    Periods start a whole number of periods from ``zero`` where the records allow it.
     """
     starts, stops = offsets[:-1], offsets[1:]
     is_usable = (stops > starts) & (lengths > 0)
@@ -46,7 +47,8 @@ def whole_periods(
     by_chance = np.maximum(np.minimum(_MOST_MISSING_RECORDS, each / 4), _MOST_MISSING_SHARE * each)
     is_whole = missing <= (0 if are_even else by_chance)
     counts = np.where(is_whole, counts, counts - 1) * is_usable
-    earliest, round_start = ends - counts * lengths, np.floor(begins / lengths + 1e-9) * lengths
+    earliest = ends - counts * lengths
+    round_start = zero + np.floor((begins - zero) / lengths + 1e-9) * lengths
     origins = np.where(round_start >= earliest - slack, round_start, begins)
     return Periods(lengths, np.where(is_whole, origins, earliest), counts.astype(np.int64))
 

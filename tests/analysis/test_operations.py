@@ -300,3 +300,59 @@ def test_one_time_is_not_the_rest_of_the_run():
     values = noise(1, 30, 100) + np.arange(100)
     table = log_of(values, **KEYS).sim.transient(times=[10])
     assert table["estimate"].item() == pytest.approx(values[..., 10].mean())
+
+
+def hourly(days, runs, seed=0):
+    hours = np.arange(24.0 * days)
+    values = 5 + 4 * np.sin(hours * np.pi / 12) + noise(runs, len(hours), seed=seed)
+    return log_of(values, replication=None, time=hours)
+
+
+def test_batches_have_no_profile():
+    with pytest.raises(ValueError, match="Each row is a batch"):
+        hourly(28, 5).sim.layout(period=24).sim.batch_means().sim.profile(every=6)
+
+
+def test_like_takes_a_period_that_was_found():
+    cut = hourly(28, 5).sim.warmup()
+    bare = pd.DataFrame(cut.to_dict("list"))
+    assert len(bare.sim.layout(like=cut).sim.profile(every=6)) == 4
+
+
+@pytest.mark.parametrize(
+    ("step", "is_stale"),
+    [
+        (lambda log: log.assign(time=log["time"] * 60), True),
+        (lambda log: log.assign(time=log["time"] / 24), True),
+        (
+            lambda log: (
+                log.assign(day=log.pop("time") // 24)
+                .groupby(["replication", "day"], as_index=False)
+                .mean()
+            ),
+            True,
+        ),
+        (lambda log: log.rename(columns={"time": "hour"}), False),
+        (lambda log: log[log["time"] < 240], False),
+        (lambda log: log.assign(time=log["time"] + 1e6), False),
+    ],
+)
+def test_a_period_is_doubted_once_the_clock_has_another_unit(step, is_stale):
+    log = step(hourly(100, 3).sim.layout(period=24))
+    assert ("stale_period" in with_kinds(log.sim.per_run)[1]) == is_stale
+
+
+def test_a_fit_on_few_periods_has_the_errors_of_the_intervals():
+    runs = [hourly(12, 1, seed=x).assign(x=x) for x in range(3)]
+    log = pd.concat(runs).sim.layout(scenario="x", period=24, crn=False)
+    errors = log.sim.fit("y ~ 0 + C(x)", cov="auto").bse
+    days = np.reshape(log["y"].to_numpy(), (3, 12, 24)).mean(axis=2)
+    np.testing.assert_allclose(errors, days.std(axis=1, ddof=1) / 12**0.5, rtol=0.4)
+
+
+def test_a_cut_at_monday_midnight_stays_there():
+    minutes = np.cumsum(np.random.default_rng(0).exponential(5, 12_000))
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(minutes[minutes < 35 * 1440], unit="min")
+    log = pd.DataFrame({"time": times, "wait": noise(len(times))}).sim.layout(period="7D")
+    monday = pd.Timestamp("2024-01-08")
+    assert len(log.sim.warmup(at=monday)) == (times >= monday).sum()

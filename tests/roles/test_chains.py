@@ -304,3 +304,33 @@ def test_a_remainder_that_moves_the_mean_is_named():
     series = pd.Series(noise(1390) + 2 * (np.arange(1390) < 190))
     assert with_kinds(lambda: series.sim.batch_means(size=200))[1] == {"batch_remainder"}
     assert len(series[:1200].sim.batch_means(size=200)) == 6
+
+
+@pytest.mark.parametrize(
+    ("step", "is_harmful"),
+    [
+        (lambda log: log[log["time"] % 24 < 12], True),
+        (lambda log: log[log["queue"] > 0], True),
+        (lambda log: log[log["time"] > 100], False),
+        (lambda log: log[log["replication"] > 0], False),
+        (lambda log: log.sort_values("time").query("replication > 0"), False),
+        (lambda log: log.iloc[::10], False),
+        (lambda log: log.sample(frac=1, random_state=0), False),
+    ],
+)
+def test_rows_dropped_from_between_the_records_of_a_state(step, is_harmful):
+    rng = np.random.default_rng(0)
+    walks = np.abs((np.cumsum(rng.choice([-1, 1], (3, 2000)), axis=1) + 3) % 6 - 3)
+    times = np.cumsum(rng.exponential(0.3, (3, 2000)), axis=1)
+    log = pd.DataFrame(
+        {"replication": np.repeat(range(3), 2000), "time": times.ravel(), "queue": walks.ravel()}
+    )
+    kinds = with_kinds(step(log.sim.layout(states="queue")).sim.per_run)[1]
+    assert ("dropped_rows" in kinds) == is_harmful
+
+
+def test_independent_priorities_are_no_state():
+    rng = np.random.default_rng(0)
+    priorities = rng.choice([1, 2, 3], 5000, p=[0.15, 0.45, 0.4])
+    log = pd.DataFrame({"time": np.cumsum(rng.exponential(size=5000)), "priority": priorities})
+    assert not with_kinds(log.sim.ci)[1]
