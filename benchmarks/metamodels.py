@@ -1,6 +1,7 @@
 """Coverage and width of a metamodel's intervals, and the size and power of its tests.
 
-``python -m benchmarks.metamodels [trials]`` prints Markdown tables.
+``python -m benchmarks.metamodels [trials] [section]`` prints Markdown tables. The sections are
+``designs`` and ``queues``; both by default.
 """
 
 import itertools
@@ -19,12 +20,15 @@ from numpy.typing import NDArray
 
 import simaccessor
 
+from .processes import lindley
+
 Values = NDArray[np.float64]
 FORMULA = "y ~ a + b + c"
 POINTS = np.array(list(itertools.product([-1, 1], repeat=3)))
 TRUTH = np.array([10.0, 2.0, -1.0, 0.5])
 EQUAL, UNEQUAL = np.ones(8), np.linspace(1, 6, 8)
 REPLICATIONS = (4, 10, 30)
+LOADS = np.array([0.5, 0.6, 0.7, 0.8])
 VALID_FROM = 0.93
 """The coverage that makes a choice count as valid, when the narrowest is sought."""
 WITH_A_MISSING_TERM = 4
@@ -130,7 +134,47 @@ def show(headings: list[str], rows: dict[tuple[Setting, int], list[str]]) -> Non
         print("|", " | ".join(map(str, [*setting, m, *cells])), "|")
 
 
-def main(trials: int = 1000) -> None:
+def queues(rng: Generator, replications: int, crn: bool) -> pd.DataFrame:
+    """M/M/1 waits at four loads, whose mean is load / (1 − load). Each run starts empty."""
+    length = 20_000 if replications == 1 else 2000
+    shape = (len(LOADS), replications, length)
+    service, gaps = rng.exponential(size=(2, 1 if crn else shape[0], *shape[1:]))
+    waits = lindley((service - gaps / LOADS[:, None, None]).reshape(-1, length))
+    load, replication, time = np.indices(shape).reshape(3, -1)
+    columns = {"load": LOADS[load], "replication": replication, "time": time, "y": waits.ravel()}
+    return pd.DataFrame(columns).sim.layout(scenario="load")
+
+
+def on_queues(trials: int, cell: tuple[int, bool]) -> str:
+    """The coverage of the right formula's coefficients, and the R² that a straight line loses."""
+    warnings.simplefilter("ignore", simaccessor.SimWarning)
+    rng, hits, losses = np.random.default_rng(cell), [], []
+    for number in range(trials):
+        steady = queues(rng, *cell).sim.warmup()
+        bounds = steady.sim.fit("y ~ I(load / (1 - load))").conf_int().to_numpy()
+        hits.append((bounds[:, 0] <= [0, 1]) & (bounds[:, 1] >= [0, 1]))
+        if number % WITH_A_MISSING_TERM == 0:
+            auto, ols = (steady.sim.fit("y ~ load", method=m).rsquared for m in (None, "ols"))
+            losses.append(ols - auto)
+    coverage = " | ".join(f"{each:.3f}" for each in np.mean(hits, axis=0))
+    return f"| {cell[0]} | {'yes' if cell[1] else 'no'} | {coverage} | {max(losses):.3f} |"
+
+
+def main(trials: str = "1000", section: str = "all") -> None:
+    if section in ("designs", "all"):
+        on_designs(int(trials))
+    if section in ("queues", "all"):
+        print(
+            "\n| Replications | Common numbers | Intercept | Slope | Most R² lost |\n"
+            + "|---" * 5
+            + "|"
+        )
+        with ProcessPoolExecutor() as pool:
+            cells = itertools.product((1, 3, 10, 30), (False, True))
+            print(*pool.map(partial(on_queues, int(trials)), cells), sep="\n")
+
+
+def on_designs(trials: int) -> None:
     cells = list(itertools.product(SETTINGS, REPLICATIONS))
     with ProcessPoolExecutor() as pool:
         results = dict(zip(cells, pool.map(partial(measure, trials), cells), strict=True))
@@ -160,4 +204,4 @@ def main(trials: int = 1000) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -61,6 +61,9 @@ def chains(shape: Shape) -> Ratios:
         "`warmup().ci()`": steady_ci(log),
         "the same on a cube": steady_ci(cube),
         "the same for a state": steady_ci(states.sim.layout(states="y")),
+        "`profile()` of a state": lambda: states.sim.layout(states="y").sim.profile(
+            every=1, period=24
+        ),
         "`batch_means().ci()`": lambda: log.sim.batch_means().sim.ci(),
         "`regenerative()`": log.sim.regenerative,
         "by hand: `groupby.apply` with MSER": lambda: log.groupby(KEYS[:2])["y"].apply(mser_cut),
