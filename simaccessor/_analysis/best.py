@@ -62,6 +62,8 @@ def best(
                 runs, status, named, runs.scenario_offsets, "verdicts", tables.REMEDIES
             )
         verdicts = targets.overall(judged)
+        if (verdicts == targets.MISSED).all():
+            notes.add(targets.NONE_FEASIBLE, kind="none_feasible")
         if is_exact:
             return _of_factor(runs, name, measured.exact[name], verdicts, minimize, level)
     else:
@@ -85,7 +87,7 @@ def _of_factor(
         "mean": levels,
         "rank": _ranks(merit, is_left),
         **dict.fromkeys(("estimate", "lower", "upper"), gaps),
-        "half_width": gaps * 0,
+        "half_width": np.abs(gaps) * 0,
         "contender": is_left & (merit >= merit[is_met].max(initial=-np.inf)),
         "n": np.diff(runs.scenario_offsets),
         "level": np.full(count, float(level)),

@@ -24,6 +24,7 @@ from . import ci, conditions, distribution, tables
 from .tables import IntervalRows
 
 MET, MISSED, UNDECIDED = "met", "missed", "undecided"
+NONE_FEASIBLE = "No scenario meets the constraints. Widen the design, or relax a limit."
 
 _NUMBER = r"[+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\s*%?"
 _BOUND_LAST = re.compile(rf"(?P<measure>.+?)\s*(?P<sign><=?|>=?|≤|≥)\s*(?P<limit>{_NUMBER})", re.S)
@@ -68,7 +69,9 @@ class Constraint:
         return cls(text, measure, 1 if is_upper else -1, limit, found["sign"] in "<>")
 
     def holds(self, values: Array) -> Array:
-        excess = self.sign * (values - self.limit)
+        # A cost of 3 × 0.1 is at a limit of 0.3.
+        is_at = np.isclose(values, self.limit, rtol=1e-13, atol=0)
+        excess = np.where(is_at, 0, self.sign * (values - self.limit))
         return excess < 0 if self.is_strict else excess <= 0
 
     def verdicts(self, found: Intervals) -> Array:
@@ -175,7 +178,11 @@ class Measured:
 
 
 def _is_yes_or_no(runs: AnyRuns, name: Name) -> bool:
-    return name not in runs.events and bool(runs.table.cells(name).dropna().isin([0, 1]).all())
+    if name in runs.events:
+        return False
+    # An amount that has stayed zero so far may be of any size once it occurs.
+    cells = runs.table.cells(name).dropna()
+    return bool(cells.isin([0, 1]).all() and (cells.dtype.kind == "b" or cells.eq(1).any()))
 
 
 def overall(judged: Sequence[IntervalRows]) -> Array:
@@ -192,4 +199,5 @@ def feasible(
     bounds = constraints(subject_to) or [Constraint.parse(subject_to)]
     measured = Measured.of(table, notes, [each.measure for each in bounds], variables)
     findings = measured.judged(bounds, level)
+    tables.doubt_pairs(measured.runs)
     return tables.interval_table(measured.runs, findings, level, unit=None, by_response=False)

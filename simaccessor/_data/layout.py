@@ -89,6 +89,8 @@ class Layout:
     """The clock's name, its span and the number of rows when ``period`` was declared."""
     is_antithetic: bool | None = field(default=None, compare=False)
     """Whether ``run`` made the replications in antithetic pairs."""
+    seeding: Literal["integer", "global"] | None = field(default=None, compare=False)
+    """How ``run`` seeded the model, if not with a generator."""
     is_cut: bool | None = field(default=None, compare=False)
     """Whether ``warmup`` has been applied."""
     lost_states: Names | None = field(default=None, compare=False)
@@ -262,6 +264,8 @@ def require_columns(purpose: str, names: Iterable[Name], available: Collection[N
         for match in difflib.get_close_matches(str(name).lower(), spellings, n=1)
     ]
     guess = f" Did you mean {listed(near)}?" if near else ""
+    if any(str(name).startswith("P(") for name in missing):
+        guess = " For the share of an event, use sim.probability_ci()."
     raise LayoutError(
         f"There is no column {listed(missing)} for {purpose}.{guess} "
         f"The columns are {listed(available, 12)}."

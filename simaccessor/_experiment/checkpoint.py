@@ -102,9 +102,18 @@ class Checkpoint:
     def _check_settings(self, kind: type[Exception]) -> None:
         for name, wanted in self._settings.items():
             if self._header and self._header.get(name) != wanted:
+                stored = self._header.get(name)
+                if name == "seeding" and "antithetic" in (stored, wanted):
+                    name, stored, wanted = (
+                        "antithetic",
+                        stored == "antithetic",
+                        wanted == "antithetic",
+                    )
+                elif name == "seeding":
+                    stored, wanted = stored or "generator", wanted or "generator"
                 raise kind(
                     f"The checkpoint in {self._folder} belongs to an experiment with "
-                    f"{name}={self._header.get(name)!r:.200}, not {wanted!r:.200}. Match that to "
+                    f"{name}={stored!r:.200}, not {wanted!r:.200}. Match that to "
                     "resume it, or give this experiment a folder of its own."
                 )
 

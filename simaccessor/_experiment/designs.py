@@ -104,6 +104,8 @@ def fractional(
     found = read_factors(factors)
     check_two_levels(found, "A fractional factorial")
     if generators is not None:
+        if _RESOLUTIONS.get(resolution) != 4:
+            raise ValueError("The generators settle the resolution. Leave one of the two out.")
         return from_coded(found, _generated([f.name for f in varying(found)], generators))
     if not isinstance(resolution, str | int | np.integer) or resolution not in _RESOLUTIONS:
         raise ValueError(
@@ -121,7 +123,9 @@ def _generated(names: list[str], generators: Mapping[str, str]) -> Array:
     columns = dict(zip(base, two_level.full(len(base)).T, strict=True))
     for name, text in generators.items():
         parts = [part.strip() for part in re.split(r"[*:]", str(text).strip().lstrip("+-"))]
-        require_columns(f"the generator of {name!r}", parts, list(columns))
+        require_columns(
+            f"the generator of {name!r}, a product such as 'a*b*c'", parts, list(columns)
+        )
         column = np.prod([columns[part] for part in parts], axis=0)
         if any(abs(column @ other) == len(column) for other in [*columns.values(), column**2]):
             raise ValueError(

@@ -209,8 +209,8 @@ def check_model(model: Any, names: Sequence[str]) -> None:
         call = listed(["rng", *(f"{name}=..." for name in names)], quote=False)
         raise ValueError(
             f"The model takes ({listed(signature.parameters.values(), quote=False)}), and cannot "
-            f"be called as model({call}): {error}. It must take a random generator first, and "
-            "then each factor by name."
+            f"be called as model({call}): {error}. It must take a random generator first, or "
+            "under seeding= a seed, and then each factor by name; **_ passes over a factor."
         ) from None
 
 

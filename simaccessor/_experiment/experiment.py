@@ -99,6 +99,12 @@ class Experiment:
         self.job = Job(model, streams, plain, events=tuple(events.values()))
         self.measures = required
         self.notes = Notes()
+        if streams.antithetic and required:
+            self.notes.add(
+                "The replications are antithetic pairs, but the stopping rule took them as "
+                "independent. Check the result with ci(antithetic=True).",
+                kind="antithetic_ignored",
+            )
         self.results = Results(dtypes, self.job.streams, required, earlier, self.notes, options.cut)
         self._probes: list[tuple[int, int]] = []
         self.is_interrupted = False
@@ -121,7 +127,7 @@ class Experiment:
                 draws = "antithetic" if streams.antithetic else streams.seeding
                 self._checkpoint.open(settings, None if draws == "generator" else draws)
                 stack.callback(self._checkpoint.close)
-            if self._options.seeding == "global":
+            if self.job.streams.seeding == "global":
                 stack.callback(set_global_state, global_state())
             self._dispatcher, self._bar = Dispatcher(self.job, self._executor), None
             if self._options.progress:
@@ -277,15 +283,25 @@ def _streams(options: Options, earlier: Earlier | None, checkpoint: Checkpoint |
             )
         crn, seed = crn and earlier.layout.crn is not False, earlier.seed if seed is None else seed
     check_choice("seeding", options.seeding, ("generator", "integer", "global"))
-    antithetic = check_flag("antithetic", options.antithetic) or bool(
-        earlier and earlier.layout.is_antithetic
-    )
-    if antithetic and options.seeding != "generator":
+    seeding, antithetic = options.seeding, check_flag("antithetic", options.antithetic)
+    if earlier:
+        layout = earlier.layout
+        # A log that was saved and loaded no longer says how it was made.
+        is_known = layout.source_of("replication") == "given"
+        if is_known and (
+            seeding not in ("generator", layout.seeding) or antithetic > bool(layout.is_antithetic)
+        ):
+            raise ValueError(
+                "The log in extend= was made with other seeding= or antithetic=, and new runs "
+                "would not match it. Leave both out, or start a new experiment."
+            )
+        seeding, antithetic = layout.seeding or seeding, antithetic or bool(layout.is_antithetic)
+    if antithetic and seeding != "generator":
         raise ValueError("antithetic=True mirrors the generator, so the model must take one.")
-    if options.seeding == "global":
+    if seeding == "global":
         check_has_no_threads(options.executor)
     seed = root_seed(checkpoint.seed if checkpoint and seed is None else seed)
-    return Streams(seed, crn, options.seeding, antithetic)
+    return Streams(seed, crn, seeding, antithetic)
 
 
 def response_names(response: Any) -> tuple[str, ...]:

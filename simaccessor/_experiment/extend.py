@@ -15,7 +15,8 @@ from .._data import dtypes
 from .._data.layout import Layout, require_columns
 from .._errors import Notes, listed
 from .._stats.ragged import Array
-from .outputs import layout_of, run_means, time_of
+from .measures import run_means
+from .outputs import layout_of, time_of
 from .scenarios import REPLICATION, SEED, Design, Scenario, design_frame, scenarios_in
 
 _CHANCE_ROWS = 12
@@ -43,6 +44,8 @@ class Earlier:
             raise ValueError(
                 f"extend= takes a DataFrame as run() returned it, with rows and a {REPLICATION!r} "
                 f"column, unlike this {type(log).__name__}."
+                + " Give its .log."
+                * hasattr(log, "calls")
             )
         layout = layout_of(log)
         if layout.summary is not None and SEED not in log.columns:

@@ -11,13 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis import targets
-from .._analysis.warmup import Options as Cut
-from .._analysis.warmup import warmup
 from .._data import dtypes
 from .._data.layout import ATTRIBUTE, Layout, Name, unused_name
-from .._errors import Notes, listed
-from .._roles.inference import guess_time, in_memory_adapter, to_runs
+from .._errors import listed
+from .._roles.inference import guess_time
 from .._stats.ragged import Array
 from .factors import column_of
 from .scenarios import REPLICATION, SEED, Scenario, label
@@ -253,31 +250,3 @@ def labelled(
 def seed_cell(seed: int) -> int | str:
     """Return the seed for a column: as text, if it is too large for integers."""
     return seed if seed < 2**63 else str(seed)
-
-
-def run_means(
-    records: pd.DataFrame,
-    owners: Array,
-    count: int,
-    names: tuple[str, ...],
-    notes: Notes,
-    cut: Cut | None = None,
-) -> Array:
-    """Return a row for each of ``count`` runs: its responses, averaged as ``sim.ci`` would.
-
-    A warm-up rule takes all the runs as those of one scenario.
-    """
-    means = np.full((count, len(names)), np.nan)
-    if len(records):
-        layout = replace(layout_of(records), scenario=(), factors=(), replication=(REPLICATION,))
-        log = with_layout(records.assign(**{REPLICATION: owners}), layout)
-        runs = targets.read(in_memory_adapter(log), notes, names, {})
-        if cut is not None:
-            reads = [
-                each for n in names for each in (runs.events[n].reads if n in runs.events else [n])
-            ]
-            whole = to_runs(in_memory_adapter(log), notes if cut.at is not None else Notes(), reads)
-            runs = targets.read(in_memory_adapter(warmup(whole.in_memory(), cut)), notes, names, {})
-        present = runs.labels[REPLICATION].to_numpy()
-        means[present] = np.column_stack([runs.trace(name).means() for name in names])
-    return means

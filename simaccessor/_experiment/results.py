@@ -13,13 +13,13 @@ from .._errors import Notes, counted, given, listed
 from .._stats.ragged import Array
 from .execution import Failure
 from .extend import Earlier
+from .measures import drifting, measured, pooled, run_means
 from .outputs import (
     Output,
     amended,
     joined,
     labelled,
     layout_of,
-    run_means,
     seed_cell,
     stacked,
     with_layout,
@@ -77,12 +77,12 @@ class Results:
 
         Each array has a row for each replication, which is NaN if that one failed.
         """
-        if self.recuts:
-            return [self._recut(scenario.key, count) for scenario, count in scenario_runs]
         names = self._required
+        if self.recuts:
+            return [pooled(self._recut(s.key, count), names) for s, count in scenario_runs]
         if self._earlier and not self._means:
             self._means = self._earlier.means(names, self._notes, self._cut)
-        none = np.empty((0, len(names)))
+        none = np.empty((0, 2 * len(names)))
         lacking = {
             s.key: [(s.key, r) for r in range(len(self._series.get(s.key, none)), count)]
             for s, count in scenario_runs
@@ -93,11 +93,11 @@ class Results:
         self._means.update(
             zip(fresh, self._means_of([self.outputs[p] for p in fresh]), strict=True)
         )
-        blank = np.full(len(names), np.nan)
+        blank = np.full(2 * len(names), np.nan)
         for key, places in lacking.items():
             added = [self._means.get(place, blank)[None] for place in places]
             self._series[key] = np.concatenate([self._series.get(key, none), *added])
-        return [self._series[scenario.key][:count] for scenario, count in scenario_runs]
+        return [pooled(self._series[s.key][:count], names) for s, count in scenario_runs]
 
     def _means_of(self, outputs: Sequence[Output]) -> Array:
         names = self._required
@@ -108,22 +108,36 @@ class Results:
                     "a DataFrame, or cut within the model."
                 )
             if not outputs or all(name in outputs[0] for name in names):
-                return np.array([[each[name] for name in names] for each in outputs], dtype=float)
+                ones = [1] * len(names)
+                return np.array([[each[n] for n in names] + ones for each in outputs], dtype=float)
+        return run_means(*self._stacked(outputs), len(outputs), names, self._notes, self._cut)
+
+    def _stacked(self, outputs: Sequence[Output]) -> tuple[pd.DataFrame, Array]:
         records, owners = stacked(outputs)
         if self._earlier:
             records = with_layout(records, amended(self._earlier.layout, records))
-        return run_means(records, owners, len(outputs), names, self._notes, self._cut)
+        return records, owners
+
+    def drifting(self, scenario: Scenario, count: int) -> list[str]:
+        """Return the required responses that drift in a scenario's first replications."""
+        outputs = list(self._made(scenario.key, count).values())
+        if all(isinstance(output, dict) for output in outputs):
+            return []
+        runs = measured(*self._stacked(outputs), self._required, Notes(), self._cut)
+        return drifting(runs, self._required)
 
     @cached_property
     def _given_outputs(self) -> Mapping[tuple[int, int], Output]:
         return self._earlier.outputs() if self._earlier else {}
 
-    def _recut(self, key: int, count: int) -> Array:
+    def _made(self, key: int, count: int) -> dict[int, Output]:
         found = {
             r: self.outputs.get((key, r), self._given_outputs.get((key, r))) for r in range(count)
         }
-        made = {r: output for r, output in found.items() if output is not None}
-        means = np.full((count, len(self._required)), np.nan)
+        return {r: output for r, output in found.items() if output is not None}
+
+    def _recut(self, key: int, count: int) -> Array:
+        made, means = self._made(key, count), np.full((count, 2 * len(self._required)), np.nan)
         if made:
             means[list(made)] = self._means_of(list(made.values()))
         return means
@@ -157,6 +171,7 @@ class Results:
             crn=self._streams.crn,
             sequential=None,
             is_antithetic=self._streams.antithetic or None,
+            seeding=None if self._streams.seeding == "generator" else self._streams.seeding,
         )
         if rows := [output for output in self.outputs.values() if isinstance(output, dict)]:
             returned = set().union(*rows)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
 from typing import Any, Literal
 
@@ -15,14 +15,13 @@ from .._analysis import targets
 from .._analysis.targets import Constraint
 from .._data.layout import unused_name
 from .._errors import check_count, check_flag, check_probability, counted, is_number, listed, option
-from .._stats import ragged, sequential
 from .._stats.ragged import Array
-from .._stats.sequential import Triangle
 from .._stored import reduced
 from .checkpoint import Folder
 from .execution import Model, check_is_callable
 from .experiment import Experiment, Options, check_positive
 from .extend import Scope
+from .race import Race
 from .scenarios import Design, Scenario, Task
 from .streams import Seed, Seeding
 
@@ -159,9 +158,7 @@ def select(
     names = tuple(name for name in measures if name not in fixed)
     experiment = Experiment(model, scope.dtypes, options, names, scope.earlier)
     risk = min((1 - level) / max(len(scenarios) - 1 + len(noisy), 1), 0.25)
-    race = _Race(
-        len(scenarios), names, response, sign, fixed.get(response), delta, tolerances, risk
-    )
+    race = Race(len(scenarios), names, response, sign, fixed.get(response), delta, tolerances, risk)
     for bound in (each for each in bounds if each.measure in fixed):
         race.reasons[~bound.holds(fixed[bound.measure])] = "missed"
     if not (race.reasons == "").any():
@@ -224,104 +221,17 @@ def _tolerances(
             size = scale * _TOLERATED_SHARE["share" if is_share else "mean"]
         if bound in noisy:
             check_positive("tolerance", size)
+            if targets.event_in(bound.measure) and size >= 0.5:
+                raise ValueError(
+                    f"A tolerance of {size:g} would void {bound.text!r}, which bounds a share. "
+                    "Give tolerance= as a dict, with a number in each constraint's own unit."
+                )
             found[bound] = float(size)
     return found
 
 
-@dataclass
-class _Race:
-    """What is known of each scenario. Its reason is blank for as long as it may yet win."""
-
-    count: int
-    names: tuple[str, ...]
-    response: str
-    sign: int
-    costs: Array | None
-    """The response, if it is a factor."""
-    delta: float | None
-    tolerances: dict[Constraint, float]
-    risk: float
-    values: dict[int, Array] = field(default_factory=dict)
-    """Each scenario's replication × measure."""
-
-    def __post_init__(self) -> None:
-        self.reasons = np.full(self.count, "", dtype=object)
-        self.is_within = np.zeros((self.count, len(self.tolerances)), dtype=bool)
-        self._jumps: dict[str, float] = {}
-        self._lost_to: dict[int, set[int]] = {}
-        """The rivals that beat a scenario, and that may still prove infeasible."""
-
-    @property
-    def is_feasible(self) -> Array:
-        return np.asarray(self.is_within.all(axis=1))
-
-    def wanted(self) -> Array:
-        """Return the scenarios that need more replications; none once the race is decided."""
-        is_open = self.reasons == ""
-        if self.costs is not None:
-            merits = np.where(is_open, self.sign * self.costs, np.inf)
-            cheapest = is_open & (merits == merits.min())
-            return np.flatnonzero(cheapest & ~(cheapest & self.is_feasible).any())
-        if is_open.sum() == 1 and self.is_feasible[is_open].all() and self.values:
-            return np.empty(0, dtype=np.int64)
-        # One that lost waits for the verdict on its rivals, unless all wait for one another.
-        is_free = is_open.copy()
-        is_free[list(self._lost_to)] = False
-        return np.flatnonzero(is_free if is_free.any() else is_open)
-
-    def judge(self, rows: Array, values: Array) -> None:
-        """Take in scenario × replication × measure for these scenarios."""
-        self.values.update(zip(rows.tolist(), values, strict=True))
-        for column, (bound, tolerance) in enumerate(self.tolerances.items()):
-            own, triangle = self._of(bound.measure, values, tolerance)
-            signs = sequential.signs(bound.sign * (own - bound.limit), triangle)
-            self.reasons[rows[(signs > 0) & ~self.is_within[rows, column]]] = "missed"
-            self.is_within[rows[signs < 0], column] = True
-        is_open = self.reasons[rows] == ""
-        if self.costs is None and is_open.sum() > 1:
-            assert self.delta is not None
-            rows, (own, triangle) = rows[is_open], self._of(self.response, values, self.delta)
-            beaten = sequential.defeats(self.sign * own[is_open], triangle)
-            is_out = np.asarray(beaten[:, self.is_feasible[rows]].any(axis=1))
-            leader = np.nanargmin(self.sign * self.estimates(self.response)[rows])
-            is_out[leader] &= not is_out.all()
-            self.reasons[rows[is_out]] = "worse"
-            for row in np.flatnonzero(beaten.any(axis=1) & ~is_out):
-                self._lost_to.setdefault(rows[row], set()).update(rows[beaten[row]].tolist())
-        self._settle_losses()
-
-    def _of(self, name: str, values: Array, zone: float) -> tuple[Array, Triangle]:
-        own = values[:, :, self.names.index(name)]
-        if self._jumps.get(name, 1.0):
-            self._jumps[name] = sequential.jump_of(own)
-        return own, Triangle(zone, self.risk, self._jumps[name])
-
-    def _settle_losses(self) -> None:
-        is_open, is_feasible = self.reasons == "", self.is_feasible
-        for row, rivals in list(self._lost_to.items()):
-            rivals = {rival for rival in rivals if is_open[rival]}
-            if self.reasons[row] == "" and any(is_feasible[rival] for rival in rivals):
-                self.reasons[row], is_open[row] = "worse", False
-            if rivals and is_open[row]:
-                self._lost_to[row] = rivals
-            else:
-                del self._lost_to[row]
-
-    def estimates(self, name: str) -> Array:
-        if name == self.response and self.costs is not None:
-            return self.costs
-        estimates = np.full(self.count, np.nan)
-        if self.values:
-            own = [each[:, self.names.index(name)] for each in self.values.values()]
-            values, offsets = np.concatenate(own), ragged.offsets_of(np.array([*map(len, own)]))
-            estimates[list(self.values)] = ragged.means(
-                *ragged.select(values, offsets, ~np.isnan(values))
-            )
-        return estimates
-
-
 def _run(
-    race: _Race, experiment: Experiment, scenarios: Sequence[Scenario], least: int, budget: int
+    race: Race, experiment: Experiment, scenarios: Sequence[Scenario], least: int, budget: int
 ) -> None:
     made, spent = np.zeros(race.count, dtype=np.int64), np.zeros(race.count, dtype=bool)
     growth = _GROWTH_UNDER_A_RULE if experiment.results.recuts else _GROWTH
@@ -344,7 +254,7 @@ def _run(
 
 
 def _concluded(
-    race: _Race, experiment: Experiment, scenarios: Sequence[Scenario], budget: int
+    race: Race, experiment: Experiment, scenarios: Sequence[Scenario], budget: int
 ) -> Selection:
     estimates = {each.text: race.estimates(each.measure) for each in race.tolerances}
     merits, reasons = race.sign * race.estimates(race.response), race.reasons
@@ -363,7 +273,8 @@ def _concluded(
     reasons[reasons == ""] = "worse" if is_decided else reason
     if chosen is not None and (reason == "selected" or reasons[chosen] == "worse"):
         reasons[chosen] = "best"
-    _doubt(experiment, reason, list(compress(scenarios, is_short)), budget, reasons)
+    _doubt(experiment, reason, list(compress(scenarios, reasons == "budget")), budget, reasons)
+    _doubt_values(race, experiment, scenarios, chosen)
 
     sizes = [len(race.values.get(row, ())) for row in range(race.count)]
     columns = {
@@ -394,23 +305,62 @@ def _doubt(
 ) -> None:
     if reason == "budget":
         more = option("select", max_replications=...)
+        places = "; ".join(each.spelt() for each in undecided[:3]) + "; ..." * (len(undecided) > 3)
         experiment.notes.add(
             f"The budget of {counted(budget, 'replication')} ran out with "
             f"{counted(len(undecided), 'scenario')} undecided "
-            f"({'; '.join(each.spelt() for each in undecided[:3])}), so the choice may be wrong. "
+            f"({places}), so the choice may be wrong. "
             f"Raise {more}, or widen delta or tolerance.",
             more,
             kind="selection_undecided",
         )
     if reason == "infeasible":
-        experiment.notes.add(
-            "No scenario meets the constraints. Widen the design, or relax a limit; the table "
-            "shows how near each came.",
-            kind="none_feasible",
-        )
+        experiment.notes.add(targets.NONE_FEASIBLE, kind="none_feasible")
     if blank := np.count_nonzero(reasons == "failed"):
         experiment.notes.add(
             f"{counted(blank, 'scenario')} gave no value of the response or of a constraint, and "
             "took no part. Check what the model returns there.",
             kind="runs_without_value",
+        )
+
+
+def _doubt_values(
+    race: Race, experiment: Experiment, scenarios: Sequence[Scenario], chosen: int | None
+) -> None:
+    """Warn of what ``ci`` would doubt in the runs that the choice rests on."""
+    notes, results = experiment.notes, experiment.results
+    blanks = [
+        row
+        for row, values in race.values.items()
+        for replication in np.flatnonzero(np.isnan(values).any(axis=1)).tolist()
+        if results.has((scenarios[row].key, replication))
+    ]
+    if blanks:
+        notes.add(
+            f"Left out {counted(len(blanks), 'replication')} without a value, first at "
+            f"{scenarios[blanks[0]].spelt()}, which may bias the choice. Return a number in each.",
+            kind="runs_without_value",
+        )
+    if chosen not in race.values:
+        return
+    where, values = scenarios[chosen].spelt(), race.values[chosen]
+    if names := results.drifting(scenarios[chosen], len(values)):
+        cut = option("select", warmup=...)
+        notes.add(
+            f"{listed(names)} drifts at {where}, so the choice need not hold in the long run. Cut "
+            f"the start with {cut}; if the runs end by themselves, let the model return them with "
+            "sim.layout(terminating=True).",
+            cut,
+            kind="drifting",
+        )
+    amounts = [b.measure for b in race.tolerances if b.limit >= 1]
+    if names := [
+        n
+        for n in amounts
+        if all(not np.nan_to_num(v[:, race.names.index(n)]).any() for v in race.values.values())
+    ]:
+        notes.add(
+            f"{listed(names)} was zero in every run. If it is rare and large, the target may yet "
+            "be missed; raise min_replications.",
+            kind="constant",
         )

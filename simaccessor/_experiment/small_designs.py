@@ -1,6 +1,7 @@
 """Designs with few more scenarios than their metamodel has terms."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from .factors import Factor, Ranges, check_two_levels, read_factors, varying
 from .streams import Seed, root_seed
 
 _STARTS, _MOST_CANDIDATES = 30, 4096
+_FINE_STEPS = 33
 _RIDGE = 1e-6
 
 
@@ -63,7 +65,11 @@ def optimal(factors: Ranges, formula: str, n: int | None = None, *, seed: Seed =
     [0.5, 0.7, 0.9]
     """
     found, rng = read_factors(factors), np.random.default_rng(root_seed(seed))
-    for steps in (2, 3, 5):
+    # A polynomial's best points are at the ends and in the middle; a logarithm's are not.
+    is_polynomial = not re.search(
+        r"log|sqrt|exp|/", re.sub(r"\w+(?![\w(])", "", str(formula).rpartition("~")[2])
+    )
+    for steps in (2, 3, 5) if is_polynomial else (_FINE_STEPS,):
         candidates = _candidates(varying(found), steps, rng)
         matrix = _matrix(formula, candidates)
         if np.linalg.matrix_rank(matrix) == matrix.shape[1]:

@@ -11,7 +11,7 @@ from typing import Any, SupportsIndex
 import pandas as pd
 
 from .._data.layout import ROLES, Name
-from .._errors import Call, LayoutError, Notes, listed, option
+from .._errors import Call, LayoutError, Notes, call, listed, option
 from .._roles.vocabulary import plain
 
 
@@ -43,7 +43,7 @@ class Request:
             raise TypeError(
                 f"{listed(unknown)} is no argument of this function. The roles are "
                 f"{listed(ROLES, len(ROLES))}."
-                + " Call sim.layout(like=...) on the result."
+                + f" Call {call('layout', like=...)} on the result."
                 * ("like" in unknown)
             )
 

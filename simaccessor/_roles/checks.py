@@ -10,13 +10,12 @@ from .._data import dtypes
 from .._data.grouping import group_rows
 from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
-from .._errors import call, counted, given, listed
+from .._errors import call, counted, listed
 from .._stats import ragged
 from .._stats.trace import Trace
-from . import keys, patterns, states, vocabulary
+from . import keys, patterns, stale, vocabulary
 from .columns import RUNNING_TOTAL
-from .evidence import serial_score
-from .states import LEAST_RECORDS, PROBED_RECORDS
+from .evidence import LEAST_RECORDS, PROBED_RECORDS, moves_like_state, serial_score
 
 _PROBED_ROWS = 100_000
 _PROBED_RUNS = 3
@@ -24,7 +23,6 @@ _SIGNIFICANCE = 0.001
 _FEW_PASSES = 20
 _MOSTLY_RECORDED = 0.3
 _MOST_LABELS = 20
-_RESCALED_BY = 4
 
 
 def check_roles(runs: Runs) -> None:
@@ -36,34 +34,113 @@ def check_roles(runs: Runs) -> None:
     if runs.ticks is None:
         _restarted_labels(runs)
     elif not runs.has_one_row_each:
-        states.undeclared_states(runs)
-        states.stale_end(runs)
-        states.dropped_rows(runs)
-        _stale_period(runs)
+        _undeclared_states(runs)
+        if runs.layout.states or runs.layout.period:
+            stale.check_declarations(runs)
         _clock_steps_back(runs)
         _scenarios_in_turn(runs)
     if not runs.has_one_row_each:
         _blanks_at_the_end(runs)
 
 
-def _stale_period(runs: Runs) -> None:
-    """Warn of a ``period`` that outlived a change of the clock's unit."""
-    layout = runs.layout
-    if layout.period_clock is None or not layout.period or not layout.time:
+def _undeclared_states(runs: Runs) -> None:
+    states = runs.layout.states
+    if states == () and not runs.layout.lost_states:
         return
-    name, then, size = layout.period_clock
-    span = np.nanmax(runs.ends) - np.nanmin(runs.begins)
-    # A filter shortens the clock too, but keeps its name and drops rows.
-    has_shrunk = span < then / _RESCALED_BY and (name != layout.time[0] or runs.table.size == size)
-    if has_shrunk or (span > then * _RESCALED_BY and runs.table.size <= size):
-        period, again = given("layout", period=layout.period), call("layout", period=...)
-        runs.notes.add(
-            f"{period} was declared on a clock that spanned {then:g}, and {layout.time[0]!r} spans "
-            f"{span:g}. If the unit has changed, declare {again} again in the new one.",
-            period,
-            again,
-            kind="stale_period",
+    declared = (*states, *(runs.layout.responses or ())) if states else ()
+    is_irregular = evidence.has_irregular_clock(runs.time)
+    suspects = [
+        n for n in runs.selected if n not in declared and _seems_state(runs, n, is_irregular)
+    ]
+    if suspects:
+        as_states = call("layout", states=[*(states or ()), *suspects])
+        as_tallies = (
+            call("layout", responses=list(runs.columns.responses))
+            if states
+            else call("layout", states=[])
         )
+        runs.notes.add(
+            f"Averaged over rows, though moving like a state on an irregular clock: "
+            f"{listed(suspects)}. For the time average, use {as_states}; for a tally, "
+            f"{as_tallies}.",
+            as_states,
+            as_tallies,
+            kind="undeclared_state",
+        )
+
+
+def _seems_state(runs: Runs, name: Name, is_irregular: bool) -> bool:
+    is_derived = _descends_from_state(runs, name)
+    if not (is_derived or is_irregular or runs.table.cells(name).hasnans):
+        return False
+    values, rows = _opening(runs, name)
+    if not len(values) or not np.isfinite(values).all():
+        return False
+    owners = np.searchsorted(runs.offsets, rows, "right")
+    same_run, gaps = np.diff(owners) == 0, np.diff(runs.time[rows]).astype(float)
+    if not evidence.is_irregular(gaps[same_run]):
+        return is_derived and len(rows) < LEAST_RECORDS * runs.count
+    if is_derived or moves_like_state(values, same_run) or _follows_state(runs, values, rows):
+        return True
+    is_tally = vocabulary.suggests_tally(name) or _rows_are_entities(
+        runs, rows[owners == owners[0]]
+    )
+    return not is_tally and patterns.predicts_next_record(
+        values, gaps, same_run, is_named=vocabulary.suggests_state(name)
+    )
+
+
+def _descends_from_state(runs: Runs, name: Name) -> bool:
+    """Return whether the column is new since the states were declared, and no tally explains it."""
+    layout = runs.layout
+    if layout.columns is None or name in layout.columns:
+        return False
+    tallies = [n for n in runs.table.data_names if n in layout.columns and not runs.is_state(n)]
+    tallies = [n for n in tallies if n in runs.columns.responses or n in runs.columns.ignored]
+    has_tallies = any(dtypes.is_numeric(runs.table.cells(n)) and n != "seed" for n in tallies)
+    return bool(layout.lost_states) or (bool(layout.states) and not has_tallies)
+
+
+def _rows_are_entities(runs: Runs, rows: Array) -> bool:
+    """Return whether each row has an identifier or a second time, as a patient's has."""
+    for name, reason in runs.columns.ignored.items():
+        is_entity = reason == "identifier" and vocabulary.names_entities(name)
+        is_telling = is_entity or (reason != "identifier" and vocabulary.may_be_clock(name))
+        if is_telling and runs.table.take(name, runs.grouping.rows(rows)).nunique() > 0.9 * len(
+            rows
+        ):
+            return True
+    return False
+
+
+def _follows_state(runs: Runs, values: Array, rows: Array) -> bool:
+    """Return whether a declared state determines it, as the queue's length does ``busy``."""
+    if len(rows) < LEAST_RECORDS or not np.ptp(values) > 0:
+        return False
+    for state in runs.layout.states or ():
+        held = dtypes.as_floats(runs.table.take(state, runs.grouping.rows(rows)))
+        if np.isnan(held).any():
+            continue
+        order = np.argsort(held, kind="stable")
+        is_same, steps = np.diff(held[order]) == 0, np.diff(values[order])
+        is_monotone = (steps >= 0).all() or (steps <= 0).all()
+        if not steps[is_same].any() and (is_same.mean() >= 0.75 or is_monotone):
+            return True
+    return False
+
+
+def _opening(runs: Runs, name: Name) -> tuple[Array, Array]:
+    """A response's first records, and their rows."""
+    if not dtypes.is_numeric(runs.table.cells(name)):
+        return np.empty(0), np.empty(0, dtype=np.int64)
+    probed = PROBED_RECORDS
+    while True:
+        rows = np.arange(min(runs.offsets[-1], probed))
+        values = dtypes.as_floats(runs.table.take(name, runs.grouping.rows(rows)))
+        rows = rows[~np.isnan(values)][:PROBED_RECORDS]
+        if len(rows) == PROBED_RECORDS or probed >= runs.offsets[-1]:
+            return values[rows], rows
+        probed *= 8
 
 
 def _clock_steps_back(runs: Runs) -> None:
@@ -213,11 +290,11 @@ def _blanks_at_the_end(runs: Runs) -> None:
             and scipy.special.bdtrc(hits - 1, trials, usual) < 10 * _SIGNIFICANCE
         )
         first = rows(np.arange(min(runs.offsets[1], PROBED_RECORDS)))
-        has_clock = runs.ticks is not None and states.has_irregular_clock(runs)
+        has_clock = runs.ticks is not None and evidence.has_irregular_clock(runs.time)
         if (
             is_odd
             and usual < _MOSTLY_RECORDED
-            and (has_clock or states.rows_are_entities(runs, np.arange(len(first))))
+            and (has_clock or _rows_are_entities(runs, np.arange(len(first))))
         ):
             runs.notes.add(
                 f"{name!r} is blank in about {counted(late - early, 'row')} at the end of the "

@@ -22,6 +22,7 @@ from . import vocabulary
 _LEAST_RUN_ROWS = 3
 _LEAST_COUNTER_VALUES = 30
 _MOST_BLOCKS = 20
+PROBED_RECORDS, LEAST_RECORDS = 20_000, 10
 _PROBED_ROWS = 2048
 _LEAST_TO_JUDGE = 4
 _ROWS_PER_SURE_LABEL = 8
@@ -216,6 +217,10 @@ def identifies(table: LogAdapter, grouping: Grouping, name: Name) -> bool:
         or (len(distinct) > 2 and not is_unique and np.ptp(counts) <= counts.mean() / 10)
         or (is_unique and _is_seed(name, run))
     )
+
+
+def has_irregular_clock(times: Array) -> bool:
+    return is_irregular(np.diff(times[: PROBED_RECORDS // 10]))
 
 
 def moves_like_state(values: Array, same_run: Array | None = None) -> bool:

@@ -10,9 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .intervals import t_quantile
 from .ragged import Array
 
 _CELLS_AT_ONCE = 2**18
+_SHARE_FOR_HOPELESS = 0.05
+"""Of the risk, over the square of the count: all looks together add under 4% to it."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,21 @@ class Triangle:
         """Return how far from zero a mean must lie, given its values' sum of squared deviations."""
         dof = np.maximum(counts - 1, 1)
         h2 = dof * np.expm1(-2 / dof * np.log(2 * self.risk))
-        variance = (np.maximum(squares, 0) + self.jump**2) / dof
+        variance = self._variance(dof, squares)
         margin = np.maximum(
             h2 * variance / (2 * self.zone * np.maximum(counts, 1)) - self.zone / 2, 0
         )
         return np.where(counts > 1, margin, np.inf)
+
+    def beyond_doubt(self, counts: Array, squares: Array) -> Array:
+        """Return a t test's margin, which is far the smaller where the noise dwarfs the zone."""
+        dof = np.maximum(counts - 1, 1)
+        critical = t_quantile(1 - 2 * _SHARE_FOR_HOPELESS * self.risk / (dof + 1) ** 2, dof)
+        margin = critical * np.sqrt(self._variance(dof, squares) / (dof + 1))
+        return np.where(counts > 1, margin, np.inf)
+
+    def _variance(self, dof: Array, squares: Array) -> Array:
+        return (np.maximum(squares, 0) + self.jump**2) / dof
 
 
 def jump_of(values: Array) -> float:
@@ -43,6 +56,9 @@ def jump_of(values: Array) -> float:
         return 1.0
     if not (values[:, 1:] != values[:, :1]).any():
         return 0.0
+    # Common random numbers repeat whole rows, which says nothing of steps.
+    rows = np.unique(values, axis=0)
+    known = rows[~np.isnan(rows)]
     distinct, counts = np.unique(known, return_counts=True)
     if len(distinct) < 2 or (2 * len(distinct) > len(known) and 4 * counts.max() < len(known)):
         return 0.0
@@ -59,7 +75,9 @@ def signs(values: Array, triangle: Triangle) -> Array:
     means = np.where(known, values, 0).sum(axis=1) / np.maximum(counts, 1)
     squares = (np.where(known, values - means[:, None], 0) ** 2).sum(axis=1)
     margin = triangle.margin(counts, squares)
-    return np.where(means <= -margin, -1, means >= margin)
+    # Only a miss is called early: runs that lack a rare high value would pass a t test.
+    is_above = means >= np.minimum(margin, triangle.beyond_doubt(counts, squares))
+    return np.where(means <= -margin, -1, is_above)
 
 
 def defeats(values: Array, triangle: Triangle) -> Array:

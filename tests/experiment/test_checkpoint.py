@@ -134,7 +134,7 @@ def test_another_experiments_checkpoint_is_refused_and_left_alone(tmp_path):
             call(**{"design": GRID} | arguments)
     assert journal.read_text() == text
     for other, message in [
-        (text.replace('"version":1', '"version":2'), "Upgrade"),
+        (text.replace('"version":1', '"version":3'), "Upgrade"),
         ('{"epoch": 3}', "is no checkpoint"),
     ]:
         journal.write_text(other)

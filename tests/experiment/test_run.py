@@ -406,7 +406,6 @@ def test_responses_that_come_and_go_are_reported():
         ({"design": [{"servers": 1, "load": 1}, {"servers": 2}]}, "lack 'load'"),
         ({"design": np.ones((2, 2))}, "not this ndarray"),
         ({"design": {"replication": 1}}, "cannot be called 'replication'"),
-        ({"design": {"servers": [lambda: 1, lambda: 2], "load": 1}}, "names as levels"),
         ({"replications": 0}, "1 or more"),
         ({"replications": [0] * 4}, "none at all"),
         ({"replications": [1, 2]}, "design of 4 rows"),

@@ -209,3 +209,13 @@ def test_screening_a_yes_or_no_response():
         assert all(
             screen(model, factors, "y", delta=0.1, seed=s)["important"][5] for s in range(15)
         )
+
+
+def test_extending_keeps_the_seeding():
+    def model(seed):
+        return {"u": np.random.default_rng(int(seed)).random()}
+
+    start, whole = (run(model, replications=n, seed=1, seeding="integer") for n in (2, 4))
+    assert run(model, replications=4, extend=start).equals(whole)
+    with pytest.raises(ValueError, match="other seeding= or antithetic="):
+        run(model, replications=4, extend=start, antithetic=True)

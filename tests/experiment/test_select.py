@@ -181,3 +181,67 @@ def test_a_bad_target_spends_as_little_as_it_can(options, message, spent):
     with pytest.raises(RunError if spent else ValueError, match=message):
         select(model, DESIGN, "nurses", minimize=True, **options)
     assert len(calls) == spent
+
+
+def cheapest(model, subject_to, **options):
+    return select(model, {"k": [1]}, "k", minimize=True, subject_to=subject_to, seed=2, **options)
+
+
+def test_an_amount_that_stayed_zero_is_no_share():
+    log = log_of(np.zeros(10), replication=None)
+    table, kinds = with_kinds(lambda: log.sim.feasible("y <= 2"))
+    assert (table["status"].item(), kinds) == ("constant", {"constant"})
+    found, kinds = with_kinds(lambda: cheapest(lambda rng, k: {"y": 0.0}, "y <= 2"))
+    assert found.calls > 30
+    assert kinds == {"constant"}
+
+
+def test_a_choice_that_drifts_is_doubted():
+    def overloaded(rng, k):
+        return pd.DataFrame({"wait": np.cumsum(rng.normal(0.2, 1, 300))})
+
+    assert "drifting" in with_kinds(lambda: cheapest(overloaded, "wait <= 60"))[1]
+
+
+def test_blank_results_are_counted():
+    def model(rng, k):
+        return {"y": rng.normal() if rng.random() < 0.5 else np.nan}
+
+    assert with_kinds(lambda: cheapest(model, "y <= 7"))[1] == {"runs_without_value"}
+
+
+def test_a_share_counts_every_record():
+    def days(rng, k):
+        callers, late = (10, 0.02) if rng.random() < 0.5 else (200, 0.22)
+        waits = np.where(rng.random(callers) < late, 40.0, 1.0)
+        return pd.DataFrame({"wait": waits}).sim.layout(terminating=True)
+
+    with doubts_ignored():
+        found = cheapest(days, "P(wait > 30) <= 0.16")
+    assert found.reason == "infeasible"
+    assert found.table["P(wait > 30) <= 0.16"].item() == pytest.approx(
+        (found.log["wait"] > 30).mean()
+    )
+
+
+def test_a_hopeless_scenario_goes_at_once():
+    with doubts_ignored():
+        found = cheapest(lambda rng, k: {"y": rng.normal(60, 20)}, "y <= 0.5")
+    assert found.reason == "infeasible"
+    assert found.calls < 20
+
+
+def test_a_tolerance_cannot_void_a_share():
+    with pytest.raises(ValueError, match="bounds a share"):
+        select(ward, DESIGN, "nurses", minimize=True, subject_to="P(wait > 3) <= 0.2", tolerance=1)
+
+
+def test_rounding_flips_no_verdict(log):
+    table = log.assign(price=log["nurses"] * 0.1).sim.feasible("price <= 0.3")
+    assert table["verdict"].tolist() == ["met", "met", "met", "missed"]
+
+
+def test_best_says_when_none_is_feasible(log):
+    assert with_kinds(lambda: log.sim.best("nurses", minimize=True, subject_to="y <= 0"))[1] == {
+        "none_feasible"
+    }
