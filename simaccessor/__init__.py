@@ -15,16 +15,20 @@ if TYPE_CHECKING:
     from . import design
     from ._experiment import RunError, Selection, run, run_until, screen, select
     from ._io import ReadError, from_events, from_long, from_wide
+    from ._models.kriging import Kriging
     from ._models.metamodel import Metamodel, Metamodels
     from ._read import read
     from ._regression.f_tests import LackOfFit
     from ._regression.optimum import StationaryPoint, SteepestPath
+    from ._regression.region import Optimum
 
 __all__ = [
+    "Kriging",
     "LackOfFit",
     "LayoutError",
     "Metamodel",
     "Metamodels",
+    "Optimum",
     "ReadError",
     "RunError",
     "Selection",
@@ -51,6 +55,8 @@ _HOMES = {
     "_read": ("read",),
     "_regression.f_tests": ("LackOfFit",),
     "_regression.optimum": ("StationaryPoint", "SteepestPath"),
+    "_regression.region": ("Optimum",),
+    "_models.kriging": ("Kriging",),
     "_models.metamodel": ("Metamodel", "Metamodels"),
 }
 

@@ -194,6 +194,15 @@ class Plots(Verbs[Any]):
             rows = _labels.as_rows(self._log.sim.best(response, minimize=minimize, **options))
         return intervals.best(rows, ax)
 
+    def sensitivity(
+        self, response: Columns | None = None, *, level: float | None = None, ax: Any = None
+    ) -> Any:
+        """The Sobol indices of ``sim.sensitivity``, the most important factor first."""
+        rows = self._own_rows(("factor", "order", "noise_share"), response, **_given(level=level))
+        if rows is None:
+            rows = self._log.sim.sensitivity(response, **_given(level=level))
+        return intervals.sensitivity(rows, ax)
+
     def _own_rows(
         self, columns: Iterable[str], responses: Columns | None, **options: Any
     ) -> pd.DataFrame | None:

@@ -1,4 +1,4 @@
-"""From a log and a formula to a Metamodel."""
+"""From a log and a formula to a metamodel."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,13 +8,13 @@ import numpy as np
 
 from .._data.adapter import LogAdapter
 from .._errors import Notes, check_choice, option
-from .._regression import f_tests, observations
-from .._regression.design import Design
+from .._regression import f_tests, families, observations
 from .._regression.estimator_selection import INFERENCES, NATURAL_METHOD, Chooser
 from .._regression.fitted import Fitted
 from .._regression.formula import Formula
 from .._regression.sample import Sample
 from .._stats import least_squares
+from .base import generator
 from .metamodel import Metamodel, Metamodels
 
 _FITS_ABOVE, _MISFITS_BELOW = 0.05, 0.01
@@ -31,31 +31,27 @@ def fit(
     cov: str,
     method: str | None,
     inference: str,
+    family: str,
     level: float,
     rng: np.random.Generator | int | None,
 ) -> Metamodel | Metamodels:
     check_choice("cov", cov, ("auto", *NATURAL_METHOD))
     check_choice("inference", inference, INFERENCES)
     if method is not None:
-        check_choice("method", method, NATURAL_METHOD.values())
-    seed = _seed(rng) if inference == "bootstrap" else 0
+        check_choice("method", method, (*NATURAL_METHOD.values(), "robust"))
+    check_choice("family", family, families.FAMILIES)
+    if family != "gaussian" and method is not None:
+        raise ValueError(f"family={family!r} sets the weights itself. Leave method= out.")
+    seed = int(generator(rng, None).integers(2**63)) if inference == "bootstrap" else 0
     formulas = Formula.each(text, table.names, variables)
     outputs = tuple(name for formula in formulas.values() for name in formula.outputs)
     models = {}
     for name, formula in formulas.items():
         observed = observations.observe(observations.read(table, notes, formula, outputs), formula)
-        observations.doubt_statuses(observed.runs)
-        models[name] = Metamodel(_fitted(observed, formula, cov, method, inference, seed), level)
+        observations.doubt_statuses(observed.runs, expects_constant=family != "gaussian")
+        fitted = _fitted(observed, formula, cov, method, inference, family, seed)
+        models[name] = Metamodel(fitted, level)
     return Metamodels(models) if len(models) > 1 else next(iter(models.values()))
-
-
-def _seed(rng: np.random.Generator | int | None) -> int:
-    try:
-        return int(np.random.default_rng(rng).integers(2**63))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"rng={rng!r} must be a NumPy Generator or a whole number, 0 or more."
-        ) from error
 
 
 def _fitted(
@@ -64,16 +60,22 @@ def _fitted(
     cov: str,
     method: str | None,
     inference: str,
+    family: str,
     seed: int,
 ) -> Fitted:
-    design = Design(formula, observed.frame[list(dict.fromkeys(formula.inputs + formula.outputs))])
+    design = observations.design_of(observed, formula)
     matrix = observations.checked_matrix(observed, design)
-    if cov == "auto" and method in (None, "ols"):
+    is_plain = family == "gaussian" and method != "robust"
+    if cov == "auto" and method in (None, "ols") and is_plain:
         runs, observed = len(matrix), observations.in_batches(observed, formula)
         matrix = np.repeat(matrix, len(observed.response) // runs, axis=0)
-    scale = float(least_squares.binary_scale(observed.response))
-    response = observed.response / scale
-    ols = least_squares.solve(matrix, response)
+    if is_plain:
+        scale, working = float(least_squares.binary_scale(observed.response)), None
+        response = observed.response / scale
+        ols = least_squares.solve(matrix, response)
+    else:
+        scale, method = 1.0, "ols"
+        working, ols, response = families.restated(family, matrix, observed, formula.label)
 
     crn, notes, firsts = observed.runs.layout.crn, observed.runs.notes, observed.offsets[:-1]
     labels = observations.shared_labels(
@@ -104,7 +106,11 @@ def _fitted(
         crn=crn,
         seed=seed,
         are_batches=observed.are_batches,
+        working=working,
     )
+    if working is not None:
+        reason = f"{families.REASONS[family]}, with errors for {fitted.chosen.noise}."
+        fitted = replace(fitted, chosen=replace(fitted.chosen, reason=reason))
     if fitted.chosen.method in ("ewls", "egls") and sample.spare_scenarios:
         if cov == "auto" and method is None:
             # Under lack of fit, each set of weights estimates another line.

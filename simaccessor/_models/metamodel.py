@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from .._errors import Notes, check_flag, check_probability, is_number, listed, reporting_notes
 from .._plot.metamodels import MetamodelPlots
-from .._regression import diagnostics, f_tests, optimum, surface, validation
+from .._regression import diagnostics, f_tests, optimum, region, sensitivity, surface, validation
 from .._regression.estimators import ON_MEANS
 from .._regression.f_tests import LackOfFit
 from .._regression.fitted import Fitted, beside, compare_estimators
 from .._regression.optimum import StationaryPoint, SteepestPath
+from .._regression.region import Optimum, Region
 from .._stats import ragged
 from .._stats.intervals import t_pvalue
 from .._stats.ragged import Array
+from .base import Model, as_points, generator
 from .summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Metamodel:
+class Metamodel(Model):
     """A regression of run means on factors, as returned by ``log.sim.fit``.
 
     It is frozen and picklable. Where statsmodels has a name for something, this uses it.
@@ -45,8 +46,15 @@ class Metamodel:
 
     @property
     def method(self) -> str:
-        """The estimator: ``"ols"``, ``"ewls"`` or ``"egls"``."""
+        """The estimator: ``"ols"``, ``"ewls"``, ``"egls"``, ``"robust"`` or ``"glm"``."""
+        if self._fitted.working is not None:
+            return "robust" if self.family == "gaussian" else "glm"
         return self._fitted.chosen.method.replace(ON_MEANS, "ols")
+
+    @property
+    def family(self) -> str:
+        """``"gaussian"``, ``"binomial"`` (log odds) or ``"poisson"`` (logarithms)."""
+        return "gaussian" if self._fitted.working is None else self._fitted.working.family
 
     @property
     def cov(self) -> str:
@@ -112,7 +120,7 @@ class Metamodel:
 
     @property
     def plot(self) -> MetamodelPlots:
-        """Plots: ``effects``, ``cross_validate``, ``residuals`` and ``contour``."""
+        """Plots: ``effects``, ``cross_validate``, ``residuals``, ``contour``, ``sensitivity``."""
         return MetamodelPlots(self)
 
     def cov_params(self) -> pd.DataFrame:
@@ -239,6 +247,7 @@ class Metamodel:
         Each row has a ``check``, ``method``, ``statistic``, ``p_value``, whether it is
         ``significant``, and ``advice``.
         """
+        self._fitted.require_least_squares("diagnostics()")
         return diagnostics.diagnostics(self._fitted, 1 - self._level(level))
 
     def steepest_ascent(
@@ -280,19 +289,49 @@ class Metamodel:
         with reporting_notes() as notes:
             return optimum.stationary_point(self._fitted, at, self.level, notes)
 
-    def __repr__(self) -> str:
-        return str(self.summary())
+    def optimum(self, *, minimize: bool, at: Mapping[Any, Any] | None = None) -> Optimum:
+        """Return the best point within the ranges tried, on an edge if need be.
 
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        Qualitative factors take their best level, and integers stay whole.
+
+        Parameters
+        ----------
+        minimize : bool
+            Whether the smallest is the best.
+        at : dict, optional
+            Factors to hold, and their values.
+        """
+        fitted, design = self._fitted, self._fitted.design
+        with reporting_notes() as notes:
+            return region.optimum(
+                Region.of(design, at),
+                lambda points: design.at(points) @ fitted.coefficients,
+                lambda point: fitted.predicted(design.at(point), self.level),
+                minimize,
+                notes,
+            )
+
+    def sensitivity(
+        self, *, level: float | None = None, rng: np.random.Generator | int | None = None
+    ) -> pd.DataFrame:
+        """Return each ``factor``'s Sobol indices for the fitted mean, as ``sim.sensitivity``."""
+        fitted = self._fitted
+        evidence = sensitivity.Evidence(
+            Region.of(fitted.design),
+            fitted.scenarios,
+            fitted.surfaces,
+            fitted.observed,
+            validation.prediction_errors(fitted)[0],
+            fitted.noise,
+            np.ones(self.scenarios) if fitted.are_batches else fitted.sample.counts,
+            is_flexible=False,
+            knows_noise=fitted.sample.pure_dof > 0,
+        )
+        with reporting_notes() as notes:
+            return sensitivity.indices(evidence, self._level(level), generator(rng), notes)
 
     def _by_term(self, values: Array) -> pd.Series:
         return pd.Series(values, index=list(self._fitted.terms), copy=True)
-
-    def _level(self, level: float | None) -> float:
-        if level is not None:
-            check_probability("level", level, 0.95)
-        return level or self.level
 
     def _table(self, level: float | None, among: int) -> pd.DataFrame:
         names = list(self._fitted.terms)
@@ -304,11 +343,13 @@ class Metamodel:
         self, new: Any, level: float | None, joint_tables: int, notes: Notes
     ) -> pd.DataFrame:
         """The level holds for all rows of ``joint_tables`` such tables; with 0, for each."""
-        points, design = _as_points(new), self._fitted.design
+        points, design = as_points(new), self._fitted.design
         rows = design.at(points)
         design.doubt_extrapolation(points, notes)
         among = max(joint_tables * len(points), 1)
-        return beside(points, self._fitted.intervals(rows, self._level(level), among))
+        found = self._fitted.predicted(rows, self._level(level), among)
+        self._fitted.doubt_shares(found, notes)
+        return beside(points, found)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -384,20 +425,3 @@ class Metamodels(Mapping[str, Metamodel]):
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat(tables, names=["response"]).rename(columns={"response": "response_"})
     return stacked.reset_index("response").reset_index(drop=True)
-
-
-def _as_points(new: Any) -> pd.DataFrame:
-    if isinstance(new, xr.Dataset):
-        new = new.to_dataframe()
-    elif isinstance(new, pd.Series):
-        new = new.to_dict()
-    if isinstance(new, dict) and not any(np.ndim(value) for value in new.values()):
-        new = [new]
-    if not isinstance(new, pd.DataFrame | dict | list):
-        raise ValueError(
-            f"The new points must be a DataFrame or a dict of the factors, such as "
-            f"{{'load': [0.5, 0.7]}}, not a {type(new).__name__}."
-        )
-    points = pd.DataFrame(new)
-    levels = [name for name in points.index.names if name is not None and name not in points]
-    return points.reset_index(levels).set_axis(points.index) if levels else points

@@ -15,17 +15,22 @@ from dataclasses import dataclass, fields
 from types import ModuleType
 from typing import Any
 
+from .._kriging.process import Data
+from .._kriging.surrogate import Surrogate
 from .._regression.design import Design
 from .._regression.estimator_selection import Fit
 from .._regression.estimators import Uncertainty
 from .._regression.f_tests import LackOfFit
+from .._regression.families import Working
 from .._regression.fitted import Fitted
 from .._regression.formula import Formula
 from .._regression.optimum import StationaryPoint, SteepestPath
+from .._regression.region import Optimum
 from .._regression.sample import Sample
 from .._regression.surface import Surface
 from .._stats.least_squares import Solution
 from .._stored import KIND, VERSION, reduced
+from .kriging import Kriging
 from .metamodel import Metamodel, Metamodels
 from .summary import Summary
 
@@ -59,6 +64,11 @@ CLASSES: dict[str, type[Any]] = {
     "solution": Solution,
     "fit": Fit,
     "uncertainty": Uncertainty,
+    "working": Working,
+    "optimum": Optimum,
+    "kriging": Kriging,
+    "surrogate": Surrogate,
+    "process data": Data,
 }
 _KINDS = {cls: kind for kind, cls in CLASSES.items()}
 

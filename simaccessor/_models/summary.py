@@ -27,7 +27,11 @@ class Summary(str):
         }
         cells = {heading: table[name].map(spec.format) for name, (heading, spec) in formats.items()}
         shown = pd.DataFrame(cells).set_axis(list(table["term"]))
-        grid = shown.to_string(col_space={heading: len(heading) + 1 for heading in cells})
+        return cls.around(title, facts, shown, reason)
+
+    @classmethod
+    def around(cls, title: str, facts: str, shown: pd.DataFrame, reason: str) -> Summary:
+        grid = shown.to_string(col_space={heading: len(str(heading)) + 1 for heading in shown})
         text = "\n".join([title, facts, "", grid, "", textwrap.fill(reason, 88)])
         with pd.option_context("display.max_colwidth", None):
             return cls.with_html(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 
 Mark = SteepestPath | StationaryPoint | None
 
-_GRID = 61
+GRID = 61
 _NEAR = 2
 """A stationary point is shown up to this far from the centre, on the coded scale."""
 
@@ -40,7 +39,7 @@ def contour(
 ) -> Axes:
     """Draw the surface over the ``wanted`` factors, or as a curve if only one is free."""
     whole = Surface.of(fitted, at)
-    names = _axis_names(whole.names, wanted)
+    names = axis_names(whole.names, wanted)
     mark = _marked(whole, names, at or {}, level, mark)
     held = dict(zip(whole.names, whole.centre, strict=True))
     if isinstance(mark, StationaryPoint):
@@ -55,23 +54,30 @@ def contour(
         spot = pd.Series(mark.held | mark.point.to_dict())[names].to_numpy(dtype=float)
         coded = (spot - surface.centre) / surface.half_ranges
         reach = np.array([np.minimum(-1, 1.1 * coded), np.maximum(1, 1.1 * coded)])
-    steps = np.linspace(reach[0], reach[1], _GRID)
-    entries = _map(axes, surface, steps) if len(names) == 2 else _curve(axes, surface, steps, level)
+    steps = np.linspace(reach[0], reach[1], GRID)
+    found = fitted.predicted(surface.rows(grid(names, steps).to_numpy()), level)
+    places, label = surface.centre + steps * surface.half_ranges, fitted.design.formula.label
+    settings = {name: column.iloc[0] for name, column in surface.settings.items()}
+    if len(names) == 2:
+        entries = heights(axes, places, found["estimate"], fitted.scenarios[names], label)
+    else:
+        tried = on_slice(fitted.scenarios, settings)
+        means = fitted.scenarios[names[0]][tried], fitted.observed[tried]
+        entries = curve(axes, places[:, 0], found, means, label)
     if isinstance(mark, StationaryPoint):
         place = spot if len(names) == 2 else (spot[0], mark.estimate)
         (star,) = axes.plot(*place, "*", color=DOUBT, mec="white", markersize=16, zorder=4)
-        entries.append((star, mark.kind))
+        entries.append((star, _named(mark, found["estimate"])))
     elif mark is not None and len(names) == 2:
         entries += _arrow(axes, surface, mark)
     axes.set_xlabel(literal(names[0]))
-    settings = (f"{name}={_rounded(column.iloc[0])}" for name, column in surface.settings.items())
-    caption(axes, literal(" at ".join(filter(None, ["Fitted surface", ", ".join(settings)]))))
+    caption(axes, title("Fitted surface", settings))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "frameon": False, "ncols": 3}
     axes.legend(*zip(*entries, strict=True), fontsize="small", **(below if canvas.is_ours else {}))
     return axes
 
 
-def _axis_names(free: list[Any], wanted: tuple[Any, Any]) -> list[Any]:
+def axis_names(free: list[Any], wanted: tuple[Any, Any]) -> list[Any]:
     given = [name for name in wanted if name is not None]
     if any(name not in free for name in given) or len(set(given)) < len(given):
         raise ValueError(
@@ -108,31 +114,50 @@ def _marked(
     return None
 
 
-def _map(ax: Axes, surface: Surface, steps: Array) -> list[tuple[Any, str]]:
-    fitted, grid = surface.fitted, np.stack(np.meshgrid(*steps.T), axis=-1)
-    heights = (surface.rows(grid.reshape(-1, 2)) @ fitted.coefficients).reshape(_GRID, _GRID)
-    x, y = (surface.centre + steps * surface.half_ranges).T
-    filled = ax.contourf(x, y, heights, levels=12, cmap="Blues", alpha=0.85)
-    ax.figure.colorbar(filled, ax=ax, label=literal(response_label(fitted), 45))
-    tried = fitted.scenarios[surface.names].drop_duplicates().to_numpy(dtype=float)
-    (dots,) = ax.plot(*tried.T, "o", color="black", mec="white", markersize=6, clip_on=False)
-    ax.set_ylabel(literal(surface.names[1], 45))
+def grid(names: list[Any], steps: Array) -> pd.DataFrame:
+    """Return every combination of each column's steps, in the order that ``heights`` takes."""
+    return pd.DataFrame(
+        np.stack(np.meshgrid(*steps.T), axis=-1).reshape(-1, len(names)), None, names
+    )
+
+
+def heights(
+    ax: Axes, steps: Array, values: Array, tried: pd.DataFrame, label: str, colours: str = "Blues"
+) -> list[tuple[Any, str]]:
+    filled = ax.contourf(*steps.T, values.reshape(GRID, GRID), levels=12, cmap=colours, alpha=0.85)
+    ax.figure.colorbar(filled, ax=ax, label=literal(label, 45))
+    places = tried.drop_duplicates().to_numpy(dtype=float)
+    (dots,) = ax.plot(*places.T, "o", color="black", mec="white", markersize=6, clip_on=False)
+    ax.set_ylabel(literal(tried.columns[1], 45))
     return [(dots, "simulated")]
 
 
-def _curve(ax: Axes, surface: Surface, steps: Array, level: float) -> list[tuple[Any, str]]:
-    fitted, (name,) = surface.fitted, surface.names
-    found, x = fitted.intervals(surface.rows(steps), level), surface.points(steps)[name].to_numpy()
+def curve(
+    ax: Axes, x: Array, found: dict[str, Array], means: tuple[pd.Series, Array], label: str
+) -> list[tuple[Any, str]]:
     band = ax.fill_between(x, found["lower"], found["upper"], color=MAIN, alpha=0.2, linewidth=0)
     (line,) = ax.plot(x, found["estimate"], color=MAIN)
-    on_slice = np.ones(len(fitted.scenarios), dtype=bool)
-    for other, setting in surface.settings.items():
-        on_slice &= (fitted.scenarios[other] == setting.iloc[0]).to_numpy(dtype=bool)
-    means = fitted.sample.within.mean * fitted.scale
-    tried = fitted.scenarios[name].to_numpy(dtype=float)
-    (dots,) = ax.plot(tried[on_slice], means[on_slice], "o", color="black", markersize=4)
-    ax.set_ylabel(literal(response_label(fitted), 45))
-    return [((band, line), f"fit, with its {percent(level)} interval"), (dots, "simulated")]
+    (dots,) = ax.plot(means[0].to_numpy(dtype=float), means[1], "o", color="black", markersize=4)
+    ax.set_ylabel(literal(label, 45))
+    fit = f"fit, with its {percent(found['level'][0])} interval"
+    return [((band, line), fit), (dots, "simulated")]
+
+
+def on_slice(scenarios: pd.DataFrame, held: Mapping[Any, Any]) -> Array:
+    matches = [(scenarios[name] == value).to_numpy(dtype=bool) for name, value in held.items()]
+    return np.all([np.ones(len(scenarios), dtype=bool), *matches], axis=0)
+
+
+def title(subject: str, held: Mapping[Any, Any]) -> str:
+    settings = ", ".join(f"{name}={_rounded(value)}" for name, value in held.items())
+    return literal(" at ".join(filter(None, [subject, settings])))
+
+
+def _named(mark: StationaryPoint, shown: Array) -> str:
+    """Return the point's kind, which is only local if the picture holds a better point."""
+    sign = {"maximum": 1, "minimum": -1}.get(mark.kind, 0)
+    is_beaten = np.nanmax(sign * (shown - mark.estimate)) > 1e-6 * np.ptp(shown[~np.isnan(shown)])
+    return f"local {mark.kind}" if is_beaten else mark.kind
 
 
 def _arrow(ax: Axes, surface: Surface, path: SteepestPath) -> list[tuple[Any, str]]:
@@ -149,8 +174,3 @@ def _arrow(ax: Axes, surface: Surface, path: SteepestPath) -> list[tuple[Any, st
 
 def _rounded(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else spelt(value)
-
-
-def response_label(fitted: Fitted) -> str:
-    """Return the formula's left side, without the ``Q("...")`` that an odd name needs there."""
-    return re.sub(r"""\bQ\((["'])(.*?)\1\)""", r"\2", fitted.design.formula.left)

@@ -55,6 +55,17 @@ def effects(rows: pd.DataFrame, response: str, ax: Any) -> Any:
     return _against_zero(rows, ax, "effect on {}, with each factor from −1 to 1")
 
 
+def sensitivity(rows: pd.DataFrame, ax: Any) -> Any:
+    weights = rows.groupby("factor", sort=False)["estimate"].transform("max")
+    rows = rows.iloc[np.argsort(-weights.to_numpy(), kind="stable")]
+    labels = [
+        f"{_labels.spelt(n)}, {order}"
+        for n, order in zip(rows["factor"], rows["order"], strict=True)
+    ]
+    rows = rows.drop(columns="order").assign(factor=labels).rename(columns={"factor": ""})
+    return _against_zero(rows, ax, "share of the variance of the mean {}")
+
+
 def strips(points: pd.DataFrame, labels: pd.DataFrame, ax: Any) -> Any:
     """A dot for each run's ``y``, in the row of its scenario."""
     forest = _Forest(points["response"], labels, ax)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
@@ -20,26 +21,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class _Regression(Protocol):
-    """What the plots need of a ``Metamodel``."""
+class Checked(Protocol):
+    """What the plots need of either metamodel."""
 
     @property
-    def _fitted(self) -> Fitted: ...
-    @property
     def level(self) -> float: ...
-    def effects(self, *, level: float | None = None) -> pd.DataFrame: ...
     def cross_validate(self, *, level: float | None = None) -> pd.DataFrame: ...
+    def sensitivity(self, *, level: float | None = None) -> pd.DataFrame: ...
+
+
+class _Regression(Checked, Protocol):
+    @property
+    def _fitted(self) -> Fitted: ...
+    def effects(self, *, level: float | None = None) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
-class MetamodelPlots:
-    """Each plot draws on ``ax``, or on a new figure, and returns the Axes."""
-
-    _model: _Regression
-
-    def effects(self, *, level: float | None = None, ax: Any = None) -> Axes:
-        """Plot the intervals of ``model.effects()``, largest first. Grey ones include zero."""
-        return intervals.effects(self._model.effects(level=level), self._response, ax)
+class CommonPlots(ABC):
+    _model: Checked
 
     def cross_validate(self, *, level: float | None = None, ax: Any = None) -> Axes:
         """Plot each scenario's mean against its prediction from the others.
@@ -71,6 +70,25 @@ class MetamodelPlots:
         canvas.legend([*entries, (key(color=MUTED, linewidth=0.8), "equal")])
         return axes
 
+    def sensitivity(self, *, level: float | None = None, ax: Any = None) -> Axes:
+        """Plot the intervals of ``model.sensitivity()``, the most important factor first."""
+        return intervals.sensitivity(self._model.sensitivity(level=level), ax)
+
+    @property
+    @abstractmethod
+    def _response(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class MetamodelPlots(CommonPlots):
+    """Each plot draws on ``ax``, or on a new figure, and returns the Axes."""
+
+    _model: _Regression
+
+    def effects(self, *, level: float | None = None, ax: Any = None) -> Axes:
+        """Plot the intervals of ``model.effects()``, largest first. Grey ones include zero."""
+        return intervals.effects(self._model.effects(level=level), self._response, ax)
+
     def residuals(self, *, ax: Any = None) -> Axes:
         """Plot each run's residual against its fitted value, with each scenario's average.
 
@@ -79,6 +97,9 @@ class MetamodelPlots:
         fitted = self._model._fitted
         offsets, residuals = fitted.sample.offsets, fitted.residuals * fitted.scale
         predicted = fitted.sample.values * fitted.scale - residuals
+        if fitted.working is not None:
+            values, residuals = fitted.runs
+            predicted = values - residuals
         canvas = Canvas.on(ax, size=(5.2, 3.6), margin=1.2)
         axes = canvas.result
         (runs,) = axes.plot(predicted, residuals, ".", color=MAIN, alpha=0.45, rasterized=True)
@@ -120,7 +141,7 @@ class MetamodelPlots:
 
     @property
     def _response(self) -> str:
-        return contour.response_label(self._model._fitted)
+        return self._model._fitted.design.formula.label
 
 
 def _name_worst(ax: Axes, rows: pd.DataFrame) -> None:

@@ -74,7 +74,8 @@ class Design:
         agrees = np.abs(alone - matrix[rows]) <= 1e-9 * np.abs(matrix).max(axis=0)
         return [info.column_names[i] for i in np.flatnonzero(~agrees.all(axis=0))]
 
-    def at(self, points: pd.DataFrame) -> Array:
+    def check(self, points: pd.DataFrame) -> None:
+        """Raise unless every point has a value of each factor, and of the right kind."""
         require_columns("the formula in the new points", self.formula.inputs, points.columns)
         blank = [name for name in self.formula.inputs if points[name].hasnans]
         if blank:
@@ -89,6 +90,9 @@ class Design:
                 raise ValueError(
                     f"{name!r} is a numeric factor, but a point has {given.iloc[0]!r}."
                 )
+
+    def at(self, points: pd.DataFrame) -> Array:
+        self.check(points)
         if self._pooling_terms:
             raise ValueError(
                 f"{listed(self._pooling_terms, quote=False)} would mean something else at new "

@@ -43,6 +43,10 @@ class Fit:
     """Whether the errors allow for correlation between scenarios."""
     reason: str = ""
 
+    @property
+    def noise(self) -> str:
+        return _NOISE["full" if self.paired else self.cov]
+
 
 @dataclass(frozen=True)
 class Chooser:

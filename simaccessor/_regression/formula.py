@@ -119,6 +119,18 @@ class Formula:
     def left(self) -> str:
         return patsy.ModelDesc.from_formula(self.text).lhs_termlist[0].name()
 
+    @property
+    def label(self) -> str:
+        """The left side, without the ``Q("...")`` that an odd name needs there."""
+        return re.sub(r"""\bQ\((["'])(.*?)\1\)""", r"\2", self.left)
+
+    @property
+    def derived_terms(self) -> list[str]:
+        """The terms that are more than a factor's name, as it stands or in ``C()``."""
+        name = r"""(\w+|Q\((["']).*\3\))"""
+        terms = (term.name() for term in patsy.ModelDesc.from_formula(self.text).rhs_termlist)
+        return [term for term in terms if not re.fullmatch(rf"(C\()?{name}(?(1)\))", term)]
+
     def require(self, available: Collection[Name]) -> None:
         require_columns("the formula", (*self.outputs, *self.inputs), available)
 

@@ -106,7 +106,11 @@ def observe(runs: AnyRuns, formula: Formula, training: pd.DataFrame | None = Non
     return Observations(runs, used, frame.reset_index(drop=True), response, offsets, scenarios)
 
 
-def doubt_statuses(runs: AnyRuns) -> None:
+def design_of(observed: Observations, formula: Formula) -> Design:
+    return Design(formula, observed.frame[list(dict.fromkeys(formula.inputs + formula.outputs))])
+
+
+def doubt_statuses(runs: AnyRuns, *, expects_constant: bool = False) -> None:
     """Warn of the scenarios whose intervals would be short, drifting or constant."""
     for name in runs.selected:
         trace, groups = runs.trace(name), runs.scenario_offsets
@@ -114,7 +118,7 @@ def doubt_statuses(runs: AnyRuns) -> None:
             0
         ].status
         is_replicated = ragged.sums(trace.counts > 0, groups) > 1
-        if not (status[is_replicated] != Status.CONSTANT).any():
+        if expects_constant or not (status[is_replicated] != Status.CONSTANT).any():
             # A deterministic model is fine for a fit, and copies have their own note.
             status = np.where(status == Status.CONSTANT, Status.OK, status)
         if runs.terminating:

@@ -63,7 +63,7 @@ class SteepestPath:
         points = surface.points(coded)
         columns = {
             "distance": steps,
-            "estimate": surface.rows(coded) @ surface.fitted.coefficients,
+            "estimate": surface.fitted.mean(surface.rows(coded) @ surface.fitted.coefficients),
             "inside": ~surface.fitted.design.outside(points).any(axis=1),
         }
         return beside(points, columns)
@@ -207,7 +207,7 @@ def _described(
     fitted, names = surface.fitted, surface.names
     natural = curvature @ fitted.coefficients / np.outer(surface.half_ranges, surface.half_ranges)
     values, vectors = np.linalg.eigh(natural)
-    found = fitted.intervals(surface.rows(coded[None]), level)
+    found = fitted.predicted(surface.rows(coded[None]), level)
     point = surface.points(coded[None])
     inside = not fitted.design.outside(point).to_numpy().any()
     if kind == "saddle":

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.layout import require_columns
 from .._stats.ragged import Array
 from .fitted import Fitted, beside
+from .region import Region
 
 _SMALL_STEP = 2e-4
 # A difference below this share of a column's values is rounding.
@@ -36,15 +36,9 @@ class Surface:
     @classmethod
     def of(cls, fitted: Fitted, at: Mapping[Any, Any] | None) -> Surface:
         """Return the surface with ``at`` held, and other qualitative factors at a first level."""
-        if not isinstance(at, Mapping | pd.Series | None):
-            raise ValueError(f"at={at!r} must map factors to values, as in at={{'policy': 'b'}}.")
-        design, at = fitted.design, {} if at is None else dict(at)
-        require_columns("at", at, design.formula.inputs)
-        ranges = design.ranges
-        held: dict[Any, Any]
-        held = {name: design.training[name].sort_values().iloc[0] for name in design.qualitative}
-        held |= ranges["min"][ranges["min"] == ranges["max"]].to_dict() | at
-        names = [name for name in ranges.index if name not in held]
+        region = Region.of(fitted.design, at)
+        held = {name: levels.iloc[0] for name, levels in region.levels.items()} | region.held
+        names = [name for name in fitted.design.ranges.index if name not in held]
         if not names:
             raise ValueError(
                 "The formula has no numeric factor left to vary. Add one, or free one from at=."

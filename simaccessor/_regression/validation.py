@@ -12,6 +12,7 @@ from .._stats.intervals import t_pvalue
 from .._stats.moments import moments
 from .._stats.ragged import Array
 from . import bootstrap, estimators, observations
+from .design import Design
 from .f_tests import require_spare_scenario
 from .fitted import Fitted, beside
 from .sample import Sample
@@ -25,7 +26,7 @@ _UNJUDGED = (
 def cross_validate(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
     sample = fitted.sample
     require_spare_scenario(sample, "No scenario can be left out")
-    errors, std_errors, dof = _left_out(fitted, sample, fitted.mapping)
+    errors, std_errors, dof = prediction_errors(fitted)
     if essential := np.count_nonzero(np.isnan(errors)):
         notes.add(
             f"{counted(essential, 'scenario')} cannot be left out, as the others do not determine "
@@ -34,8 +35,16 @@ def cross_validate(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
         )
     if not sample.pure_dof:
         notes.add(_UNJUDGED, kind="no_replicates")
-    observed, scale = sample.within.mean * fitted.scale, fitted.scale
-    return _judged(fitted.scenarios, observed, errors * scale, std_errors * scale, dof, level)
+    return judged(fitted.scenarios, fitted.observed, errors, std_errors, dof, level)
+
+
+def prediction_errors(fitted: Fitted) -> tuple[Array, Array, float]:
+    """Return the results of leaving each scenario out, in the response's units."""
+    errors, std_errors, dof = _left_out(fitted, fitted.sample, fitted.mapping)
+    if fitted.working is None:
+        return errors * fitted.scale, std_errors * fitted.scale, dof
+    predicted = fitted.mean((fitted.sample.within.mean - errors) / fitted.roots)
+    return fitted.observed - predicted, std_errors * fitted.stretch, dof
 
 
 def _left_out(fitted: Fitted, sample: Sample, mapping: Array) -> tuple[Array, Array, float]:
@@ -83,31 +92,46 @@ def _left_out_of_egls(sample: Sample, mapping: Array) -> tuple[Array, Array, flo
 
 
 def validate(fitted: Fitted, log: Any, level: float, notes: Notes) -> pd.DataFrame:
+    sample, new = fitted.sample, new_runs(fitted.design, log, notes)
+    predicted = fitted.predicted(fitted.design.at(new.scenarios), level)
+    # A scenario that ran once borrows the variance of the fitted runs.
+    borrowed = np.sqrt(sample.pure_variance * fitted.slope(predicted["estimate"])) * fitted.scale
+    table = against(new, predicted, borrowed, sample.pure_dof or np.nan, level)
+    if table["std_error"].hasnans:
+        notes.add(_UNJUDGED, kind="no_replicates")
+    return table
+
+
+def new_runs(design: Design, log: Any, notes: Notes) -> observations.Observations:
     if not hasattr(log, "sim"):
         raise ValueError(f"validate takes a log of new runs, not a {type(log).__name__}.")
-    design, sample, scale = fitted.design, fitted.sample, fitted.scale
     table = adapter_of(log)
     design.formula.require(table.names)
     runs = observations.read(table, notes, design.formula)
-    new = observations.observe(runs, design.formula, design.training)
-    means = moments(new.response / scale, new.offsets)
-    # A scenario that ran once borrows the variance of the fitted runs.
-    has_own = (means.counts > 1) & (means.sd > 0)
-    own = np.where(has_own, means.sd, np.sqrt(sample.pure_variance)) / np.sqrt(means.counts)
-    own_dof = np.where(has_own, means.counts - 1, sample.pure_dof or np.nan)
-    if np.isnan(own).any():
-        notes.add(_UNJUDGED, kind="no_replicates")
+    return observations.observe(runs, design.formula, design.training)
 
-    predicted = fitted.intervals(design.at(new.scenarios), level)
-    std_errors = np.hypot(own, np.nan_to_num(predicted["std_error"]) / scale)
+
+def against(
+    new: observations.Observations,
+    predicted: dict[str, Array],
+    borrowed_sd: Array,
+    borrowed_dof: float,
+    level: float,
+) -> pd.DataFrame:
+    """Return the new scenarios' means beside their predictions."""
+    means = moments(new.response, new.offsets)
+    has_own = (means.counts > 1) & (means.sd > 0)
+    own = np.where(has_own, means.sd, borrowed_sd) / np.sqrt(means.counts)
+    own_dof = np.where(has_own, means.counts - 1, borrowed_dof)
+    std_errors = np.hypot(own, np.nan_to_num(predicted["std_error"]))
     share = ragged.divide(own, std_errors) ** 2
     # Satterthwaite's sum is too liberal as far out as Bonferroni's critical value lies.
     dof = ragged.divide(1.0, share / own_dof + np.nan_to_num((1 - share) / predicted["dof"]))
-    errors = means.mean * scale - predicted["estimate"]
-    return _judged(new.scenarios, means.mean * scale, errors, std_errors * scale, dof, level)
+    errors = means.mean - predicted["estimate"]
+    return judged(new.scenarios, means.mean, errors, std_errors, dof, level)
 
 
-def _judged(
+def judged(
     scenarios: pd.DataFrame,
     observed: Array,
     errors: Array,
@@ -139,6 +163,7 @@ def _studentised(errors: Array, std_errors: Array, observed: Array) -> Array:
 
 def bootstrap_ci(fitted: Fitted, level: float) -> pd.DataFrame:
     chosen, sample = fitted.chosen, fitted.sample
+    fitted.require_least_squares("bootstrap_ci()")
     if chosen.inference != "bootstrap":
         raise ValueError("These intervals come from resamples. Fit with inference='bootstrap'.")
 

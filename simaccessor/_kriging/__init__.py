@@ -1,0 +1,1 @@
+"""Stochastic Kriging: the Gaussian process, the noise of the means, and the choice of model."""
