@@ -12,8 +12,9 @@ from .._data.layout import Name
 from .._data.runs import AnyRuns, Runs
 from .._errors import call, counted, listed
 from .._stats import ragged
+from .._stats.ragged import Array
 from .._stats.trace import Trace
-from . import keys, patterns, stale, vocabulary
+from . import evidence, keys, patterns, stale, vocabulary
 from .columns import RUNNING_TOTAL
 from .evidence import LEAST_RECORDS, PROBED_RECORDS, moves_like_state, serial_score
 

@@ -61,3 +61,16 @@ def test_a_pickle_names_one_function_of_ours():
 def test_a_later_format_asks_for_an_upgrade():
     with pytest.raises(pickle.UnpicklingError, match="Upgrade"):
         simaccessor._restore(99, {})
+
+
+def test_stored_flexible_models_give_the_figures_of_their_release():
+    """The file holds pairs of a result and its table, written when these kinds were added."""
+    *models, (best, limits) = pickle.loads(
+        gzip.decompress((FOLDER / "v2_flexible.pickle.gz").read_bytes())
+    )
+    assert len(models) == 4
+    for model, table in models:
+        np.testing.assert_allclose(
+            model.predict_ci(POINTS)[["estimate", "lower", "upper"]], table, rtol=1e-6
+        )
+    assert [best.lower, best.upper] == limits
