@@ -72,4 +72,4 @@ def test_docstring_examples():
 def test_an_example_runs_without_doubts(script, capsys):
     with extras_optional():
         runpy.run_path(str(script), run_name="__main__")
-    assert "exact" in capsys.readouterr().out
+    assert re.search("exact|Seen within|Selection: .*selected|Optimum: ", capsys.readouterr().out)

@@ -12,6 +12,7 @@ import pytest
 import simaccessor
 from simaccessor._accessors.plots import Plots
 from simaccessor._cli import options
+from simaccessor._plot.kriging import KrigingPlots
 from simaccessor._plot.metamodels import MetamodelPlots
 
 ROOT = Path(__file__).parents[1]
@@ -23,7 +24,7 @@ def public_members():
     exported = {name: getattr(simaccessor, name) for name in simaccessor.__all__}
     yield from exported.items()
     yield from ((name, getattr(simaccessor.design, name)) for name in simaccessor.design.__all__)
-    for owner in [*filter(inspect.isclass, exported.values()), Plots, MetamodelPlots]:
+    for owner in [*filter(inspect.isclass, exported.values()), Plots, MetamodelPlots, KrigingPlots]:
         for base in owner.__mro__:
             if base.__module__.startswith("simaccessor"):
                 members = dict.fromkeys(inspect.get_annotations(base)) | vars(base)

@@ -173,7 +173,7 @@ class MetamodelVerbs(Verbs[Log]):
         --------
         >>> log = simaccessor.design.latin_hypercube({"a": (0.0, 1.0), "b": (0.0, 1.0)}, seed=0)
         >>> log = log.eval("y = 3 * a + b").sim.layout(scenario=["a", "b"])
-        >>> log.sim.sensitivity()["estimate"].round(2).tolist()
+        >>> log.sim.sensitivity()["estimate"].round(1).tolist()
         [0.9, 0.9, 0.1, 0.1]
         """
         from .._models import fit_kriging

@@ -57,6 +57,11 @@ def response_values(name: Name, column: pd.Series) -> Array:
         )
     cells = column.dropna().astype(str)
     words = cells[pd.to_numeric(cells, errors="coerce").isna().to_numpy(dtype=bool)]
+    if len(words) == len(cells) and words.nunique() <= 2:
+        raise LayoutError(
+            f"The response {name!r} holds text, such as {words.max()!r}. Make it yes or no with "
+            f"log[{name!r}] == {words.max()!r}, or name the responses that you want."
+        )
     raise LayoutError(
         f"The response {name!r} holds text, such as {(words if len(words) else cells).iloc[0]!r}. "
         f"pd.to_numeric(log[{name!r}], errors='coerce') converts it and blanks what is no number; "

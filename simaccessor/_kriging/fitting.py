@@ -42,8 +42,14 @@ class _Candidate:
 
 
 def fit(
-    observed: Observations, design: Design, trend: str, scale: str, rng: np.random.Generator
+    observed: Observations,
+    design: Design,
+    trend: str,
+    scale: str,
+    rng: np.random.Generator,
+    is_partial: bool,
 ) -> Surrogate:
+    """Return the model. ``is_partial`` says that the formula lacks a factor that varies."""
     region, runs = Region.of(design), observed.runs
     counts = np.diff(observed.offsets)
     _check_design(region, len(counts))
@@ -56,7 +62,10 @@ def fit(
     _doubt_constant_scenarios(sample, runs.notes)
 
     points = region.coded(observed.scenarios)
+    # Scenarios that differ in what the formula leaves out differ by more than noise.
+    is_partial = is_partial or len(np.unique(points, axis=0)) < len(points)
     at = Data(points, region.owners, sample.within.mean, np.empty(0))
+    at = replace(at, nugget=ones[:, 0] if is_partial else None)
     pilot = np.sort(rng.permutation(len(points))[:_PILOT])
     with progress_bar(None, "Kriging", "step") as bar:
         search = partial(_mode, tick=bar.update)
@@ -131,15 +140,13 @@ def _on_each_scale(
     is_clear_of_zero = means.min() > 0 and (
         np.mean(np.nan_to_num(sd) / np.sqrt(sample.counts) / means) < _MOST_RELATIVE_ERROR
     )
-    has_twins = len(np.unique(at.points, axis=0)) < len(means)
     for is_log in [scale == "log"] + [True] * (scale == "auto" and bool(is_clear_of_zero)):
         values = np.log(means) if is_log else means
         centre, spread = float(values.mean()), float(values.std())
         noise = noise_of(sample, sd / spread / (means if is_log else 1), at, crn, search)
         # The logarithm of a mean is too low by half its variance.
         values = (values - centre) / spread + is_log * noise.variances * spread / 2
-        # Scenarios that differ only in what the formula leaves out differ by more than noise.
-        nugget = np.ones(len(means)) if has_twins else None if noise.dof else 1 / sample.counts
+        nugget = 1 / sample.counts if at.nugget is None and not noise.dof else at.nugget
         data = replace(at, values=values, noise=noise.variances, nugget=nugget)
         yield _Candidate(data, centre, spread, is_log, noise)
 

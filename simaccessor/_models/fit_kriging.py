@@ -40,12 +40,21 @@ def kriging(
         raise ValueError(
             f"Kriging finds curves and interactions itself, so the right side of {text!r} should "
             f'list the factors alone, as in "wait ~ load + C(policy)".'
-            + f" Leave out {listed(formula.derived_terms)}."
+            + f" For {listed(formula.derived_terms)}, name its factors, or add it as a column."
             * bool(formula.derived_terms)
         )
     observed = observations.observe(observations.read(table, notes, formula), formula)
     design = observations.design_of(observed, formula)
-    surrogate = fitting.fit(observed, design, trend, scale, generator(rng))
+    inputs = _inputs(observed.runs)
+    # A formula in derived factors, such as a ratio, leaves their parts out on purpose.
+    omitted = [n for n in inputs if n not in formula.inputs and {*formula.inputs} <= {*inputs}]
+    if omitted:
+        notes.add(
+            f"The scenarios also differ in {listed(omitted)}, whose effect was taken for noise. "
+            "Add that to the formula, or select one value of it.",
+            kind="omitted_factor",
+        )
+    surrogate = fitting.fit(observed, design, trend, scale, generator(rng), bool(omitted))
     observations.doubt_statuses(observed.runs, expects_constant=True)
     return Kriging(surrogate, level)
 
@@ -60,6 +69,12 @@ def sensitivity(
     """Return the indices of each response, from a Kriging model in the factors that vary."""
     runs, rng = to_runs(table, notes, responses), generator(rng)
     right, tables = " + ".join(map(_quoted, _inputs(runs))), []
+    if not right:
+        fix = call("layout", scenario=...)
+        raise LayoutError(
+            f"The log has no factor that varies between its scenarios. Name the inputs with {fix}.",
+            fix,
+        )
     for name in runs.selected:
         text = f"{_quoted(name)} ~ {right}"
         model = kriging(table, notes, text, variables={}, level=level, rng=rng)
@@ -75,12 +90,7 @@ def _inputs(runs: AnyRuns) -> list[Name]:
     labels = [
         n for n in keys if vocabulary.plain(n) in vocabulary.SCENARIO or vocabulary.is_identifier(n)
     ]
-    if names := [n for n in (varying if labels else keys) if n not in labels]:
-        return names
-    fix = call("layout", scenario=...)
-    raise LayoutError(
-        f"The log has no factor that varies between its scenarios. Name the inputs with {fix}.", fix
-    )
+    return [n for n in (varying if labels else keys) if n not in labels]
 
 
 def _quoted(name: Name) -> str:

@@ -162,8 +162,8 @@ class Kriging(Model):
             fit.observed,
             fit.left_out[0],
             fit.noise,
-            fit.counts,
-            True,
+            float(np.mean(fit.noise * fit.counts)),
+            is_flexible=True,
         )
 
 

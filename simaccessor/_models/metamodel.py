@@ -323,7 +323,7 @@ class Metamodel(Model):
             fitted.observed,
             validation.prediction_errors(fitted)[0],
             fitted.noise,
-            np.ones(self.scenarios) if fitted.are_batches else fitted.sample.counts,
+            fitted.run_variance,
             is_flexible=False,
             knows_noise=fitted.sample.pure_dof > 0,
         )

@@ -66,7 +66,10 @@ class CommonPlots(ABC):
         axes.axline((middle, middle), slope=1, color=MUTED, linewidth=0.8, zorder=1)
         axes.set_xlabel(literal(f"{self._response}, predicted from the other scenarios"))
         axes.set_ylabel(literal(f"{self._response}, observed", 45))
-        caption(axes, f"Cross-validation at {percent(level or self._model.level)}")
+        caption(
+            axes,
+            f"Cross-validation at {percent(level or self._model.level)}; bars: one standard error",
+        )
         canvas.legend([*entries, (key(color=MUTED, linewidth=0.8), "equal")])
         return axes
 

@@ -182,7 +182,7 @@ class Chooser:
         }
         if not affordable:
             return "ols", "OLS is used, as these replications cannot support estimated weights"
-        if abs(self.sample.skewness) > _MOST_SKEWNESS_TO_WEIGHT:
+        if abs(self.sample.skewness) > _MOST_SKEWNESS_TO_WEIGHT or self.sample.is_evidently_skewed:
             return "ols", "OLS is used, as the noise may be skewed, which would bias weights"
         noise = "full" if guards else cov
         widths = {method: self._expected_width(noise, method) for method in affordable}

@@ -73,10 +73,21 @@ class Fitted:
 
     @property
     def observed(self) -> Array:
-        """Each scenario's mean, in the response's units."""
-        if self.working is None:
-            return self.sample.within.mean * self.scale
+        """Each scenario's mean, in the response's units; under Huber, with outliers pulled in."""
+        if self.working is None or not self.has_link:
+            return self.sample.within.mean * self.stretch
         return ragged.means(self.working.response, self.sample.offsets)
+
+    @property
+    def has_link(self) -> bool:
+        return self.working is not None and self.working.family != "gaussian"
+
+    @property
+    def run_variance(self) -> float:
+        """The noise of one run, averaged over the scenarios."""
+        if self.working is not None and not self.has_link:
+            return float(np.mean(self.runs[1] ** 2))
+        return float(np.mean(self.noise * (1 if self.are_batches else self.sample.counts)))
 
     def mean(self, linear: Array) -> Array:
         """Return the mean response for values of the formula's right side."""

@@ -30,7 +30,7 @@ class Evidence:
     """Of predicting the mean from the other scenarios."""
     noise: Array
     """The variance of the mean."""
-    counts: Array
+    run_variance: float
     is_flexible: bool
     knows_noise: bool = True
     """Whether the noise can be told from a formula's misfit."""
@@ -46,7 +46,7 @@ def indices(
     shares = np.concatenate([lot[0] for lot in lots])
     signal = float(np.mean([lot[1] for lot in lots]))
     lower, estimate, upper = np.quantile(shares, [0.5 - level / 2, 0.5, 0.5 + level / 2], axis=0)
-    noise = np.mean(evidence.noise * evidence.counts)
+    noise = evidence.run_variance
     _doubt_correlation(region, evidence.scenarios, notes)
     return pd.DataFrame(
         {

@@ -1,5 +1,6 @@
 """Prediction errors: of each scenario from the others, and of new runs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,15 @@ def cross_validate(fitted: Fitted, level: float, notes: Notes) -> pd.DataFrame:
 def prediction_errors(fitted: Fitted) -> tuple[Array, Array, float]:
     """Return the results of leaving each scenario out, in the response's units."""
     errors, std_errors, dof = _left_out(fitted, fitted.sample, fitted.mapping)
-    if fitted.working is None:
-        return errors * fitted.scale, std_errors * fitted.scale, dof
+    if not fitted.has_link:
+        return errors * fitted.stretch, std_errors * fitted.stretch, dof
+    # Runs that are all 0 or all 1 show no noise, but the family says how much there is.
+    pooled = replace(fitted, chosen=replace(fitted.chosen, cov="iid", paired=False))
+    std_errors = np.fmax(std_errors, _left_out(pooled, fitted.sample, fitted.mapping)[1])
     predicted = fitted.mean((fitted.sample.within.mean - errors) / fitted.roots)
-    return fitted.observed - predicted, std_errors * fitted.stretch, dof
+    # A rare event's count is skewed: the variance halfway to it gives a nearly normal t.
+    halfway = np.sqrt(fitted.slope((fitted.observed + predicted) / 2))
+    return fitted.observed - predicted, std_errors * np.fmax(fitted.stretch, halfway), dof
 
 
 def _left_out(fitted: Fitted, sample: Sample, mapping: Array) -> tuple[Array, Array, float]:

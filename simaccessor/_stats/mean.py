@@ -131,8 +131,20 @@ def repeated_runs(trace: AnyTrace, groups: Array) -> Array:
         is_like_copies = np.ptp(copies) <= 1 and (
             len(values) >= distinct - 1 or 3 * len(values) <= distinct
         )
-        repeats[tied] = is_like_copies and distinct > 1 and not any(map(_is_simple, values[:8]))
+        if is_like_copies and distinct > 1 and not any(map(_is_simple, values[:8])):
+            repeats[tied] = not _are_on_a_lattice(means[groups[group] : groups[group + 1]])
     return repeats
+
+
+def _are_on_a_lattice(values: Array) -> bool:
+    """Return whether the steps are multiples of one size, as in a count with a price and a fee."""
+    distinct = np.unique(values[~np.isnan(values)])[:4]
+    if len(distinct) < 3:
+        return False
+    span = distinct[-1] - distinct[0]
+    slack = min(16 * ROUNDING * np.abs(distinct).max() / span, _LARGEST_DENOMINATOR**-2.0)
+    shares = ((distinct[1:-1] - distinct[0]) / span).tolist()
+    return all(abs(Fraction(s).limit_denominator(10**4) - s) <= slack for s in shares)
 
 
 def _is_simple(value: float) -> bool:

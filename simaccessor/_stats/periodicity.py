@@ -16,6 +16,7 @@ from .trace import Periods
 _WINDOWS = 12
 _COHERENT_ABOVE, _SEGMENTS = 0.9, 6
 _FADES_BELOW = 0.6
+_FEW_CYCLES, _RETURNS_BY = 3.9, 2
 _MOST_NESTED = 31
 _NESTED_SIGNIFICANCE, _WEEK_SIGNIFICANCE = 1e-4, 0.01
 _DAYS = (1, 24, 1440, 86_400)
@@ -80,7 +81,7 @@ def find_cycle(series: Array, width: float, *, step: float, unit: float, runs: i
     base = fold.refined(
         len(series) / np.linspace(max(cycles - 0.7, min(cycles - 0.1, 1.9)), cycles + 0.7, 29)
     )
-    if not _is_coherent(series, base):
+    if not _is_coherent(series, base) or (cycles < _FEW_CYCLES and not fold.returns(base)):
         return Cycle(np.nan)
     base = fold.rounded(base, step / width, unit / width)
     is_day = any(np.isclose(base * width, day * unit) for day in _DAYS)
@@ -118,6 +119,11 @@ class _Fold:
             differences = np.interp(early + lag, places, self._smooth) - self._smooth[early]
             misfits.append(differences.var() if len(early) > 2 else np.inf)
         return float(np.mean(misfits))
+
+    def returns(self, period: float) -> bool:
+        """Return whether the series moves away and comes back, as a trend does not."""
+        away = max(self.misfit(period / 2), self.misfit(period / 3))
+        return away > max(_RETURNS_BY * self.misfit(period), self._smooth.var() / _RETURNS_BY)
 
     def refined(self, periods: Array) -> float:
         for _ in range(3):

@@ -64,6 +64,7 @@ def test_ill_conditioned_polynomials_are_solved_exactly(x, degree, sd):
 @pytest.mark.parametrize("scale", [1e-250, 1e250])
 def test_the_response_may_have_any_scale(cov, scale):
     log = pd.DataFrame({"x": np.repeat([1, 2, 4], 8), "rep": np.tile(range(8), 3), "y": noise(24)})
+    log["y"] += 3 * log["x"]
     plain = log.sim.fit("y ~ x", cov=cov).conf_int()
     scaled = log.assign(y=log["y"] * scale).sim.fit("y ~ x", cov=cov).conf_int()
     np.testing.assert_allclose(scaled / scale, plain, rtol=1e-9)

@@ -345,7 +345,8 @@ def test_a_period_is_doubted_once_the_clock_has_another_unit(step, is_stale):
 def test_a_fit_on_few_periods_has_the_errors_of_the_intervals():
     runs = [hourly(12, 1, seed=x).assign(x=x) for x in range(3)]
     log = pd.concat(runs).sim.layout(scenario="x", period=24, crn=False)
-    errors = log.sim.fit("y ~ 0 + C(x)", cov="auto").bse
+    with doubts_ignored():
+        errors = log.sim.fit("y ~ 0 + C(x)").bse
     days = np.reshape(log["y"].to_numpy(), (3, 12, 24)).mean(axis=2)
     np.testing.assert_allclose(errors, days.std(axis=1, ddof=1) / 12**0.5, rtol=0.4)
 
@@ -356,3 +357,12 @@ def test_a_cut_at_monday_midnight_stays_there():
     log = pd.DataFrame({"time": times, "wait": noise(len(times))}).sim.layout(period="7D")
     monday = pd.Timestamp("2024-01-08")
     assert len(log.sim.warmup(at=monday)) == (times >= monday).sum()
+
+
+@pytest.mark.parametrize("course", [lambda u: 300 * u, lambda u: 10 * u**2, lambda u: 3 * u])
+def test_a_trend_is_no_cycle(course):
+    log = log_of(course(np.linspace(0, 1, 300)) + noise(4, 300), replication=None, time=None)
+    with doubts_ignored():
+        table = log.sim.warmup_table()
+    assert "period" not in table
+    assert table["status"].item() == "drifting"

@@ -86,7 +86,7 @@ def test_an_event_stands_for_a_response(log):
 def test_the_report_and_the_command_name_those_that_meet_a_target(log, tmp_path, capsys):
     with doubts_ignored():
         page = log.sim.report(tmp_path / "a.html", subject_to="y <= 5", warmup=False).read_text()
-    assert "nurses=3 and nurses=4 meet y &lt;= 5" in page
+    assert "nurses=3; nurses=4 meet y &lt;= 5" in page
     log.to_csv(tmp_path / "a.csv", index=False)
     assert (
         main(["ci", str(tmp_path / "a.csv"), "--scenario", "nurses", "--subject-to", "y <= 5"]) == 0

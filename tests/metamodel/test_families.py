@@ -97,3 +97,29 @@ def test_least_squares_points_to_a_family():
 def test_errors(step, options, message):
     with pytest.raises(ValueError, match=message):
         step(outcomes("binomial")).sim.fit("y ~ x", **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["common", "rare", "outliers"])
+def test_cross_validation_keeps_a_true_formula(kind):
+    rng, x, rejections = np.random.default_rng(0), np.linspace(0, 1, 30), []
+    for _ in range(20):
+        draws = rng.random((30, 20))
+        if kind == "outliers":
+            values = (
+                x[:, None]
+                + rng.normal(size=draws.shape)
+                + 30 * (draws < 0.05) * rng.choice([-1, 1], draws.shape)
+            )
+        else:
+            values = draws < special.expit(5 * x - 2 if kind == "common" else 2 * x - 4.5)[:, None]
+        options = {"method": "robust"} if kind == "outliers" else {"family": "binomial"}
+        with doubts_ignored():
+            model = log_of(values, x=x, replication=None).sim.fit("y ~ x", **options)
+        rejections.append(model.cross_validate()["rejected"].any())
+    assert sum(rejections) <= 3
+
+
+def test_ties_in_a_priced_count_are_no_repeated_runs():
+    counts = np.array([31, 40, 52, 40, 47, 29, 36, 44])
+    assert log_of(np.pi * counts + np.e, replication=None).sim.ci()["status"].item() == "ok"

@@ -153,7 +153,7 @@ def test_it_prints_and_pickles(log, fitted):
     [
         (lambda log: log[:12].sim.kriging("cost ~ load + servers"), "at least 4 scenarios"),
         (lambda log: log.assign(k=1).sim.kriging("cost ~ load + k"), "'k' has one value"),
-        (lambda log: log.sim.kriging("cost ~ load * servers"), "Leave out 'load:servers'"),
+        (lambda log: log.sim.kriging("cost ~ load * servers"), "For 'load:servers'"),
         (lambda log: log.eval("cost = -cost").sim.kriging(FORMULA, scale="log"), "positive means"),
         (
             lambda _: pd.DataFrame({"x": noise(2001), "y": noise(2001, seed=1)}).sim.kriging(
@@ -173,6 +173,7 @@ def test_doubts(log, fitted):
         fitted.predict({"load": 0.5, "servers": 2, "policy": "c"})
     with pytest.warns(SimWarning, match="extrapolates"):
         fitted.predict({"load": 2, "servers": 2, "policy": "a"})
+    assert "omitted_factor" in with_kinds(lambda: log.sim.kriging("cost ~ load + policy"))[1]
     calm = log.assign(cost=log["cost"].mask(log["load"] == log["load"][0], 1.0))
     assert "borrowed_variance" in with_kinds(lambda: calm.sim.kriging(FORMULA))[1]
 

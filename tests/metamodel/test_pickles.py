@@ -5,12 +5,13 @@ import pickletools
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import simaccessor
 
 from ..helpers import ROOT
-from .stored_results import FOLDER, experiment, figures
+from .stored_results import FOLDER, POINTS, experiment, figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::simaccessor.SimWarning")
 

@@ -135,7 +135,7 @@ def test_welchs_curve_weighs_a_state_by_time():
     np.testing.assert_allclose(curve.get_ydata()[40:], 0.1, atol=0.01)
 
 
-@pytest.mark.parametrize(("per", "count"), [("scenario", 2), ("experiment", 2), ("run", 10)])
+@pytest.mark.parametrize(("per", "count"), [("scenario", 2), ("experiment", 2), ("run", 8)])
 def test_each_cut_is_marked(per, count):
     starts = np.arange(200) < 10 + 3 * np.arange(10).reshape(2, 5, 1)
     log = log_of(noise(2, 5, 200) + 50 * starts, scenario=None, replication=None, time=None)
