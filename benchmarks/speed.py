@@ -9,6 +9,7 @@ import sys
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,14 +57,14 @@ def chains(shape: Shape) -> Ratios:
     cube = log.set_index(KEYS).to_xarray()
     gaps = np.random.default_rng(1).exponential(size=shape)
     states = log.assign(time=gaps.cumsum(axis=2).ravel(), y=np.ceil(log["y"]))
+    profile = states.sim.layout(states="y").sim.profile
     work: dict[str, Work] = {
         "`ci()`": log.sim.ci,
         "`warmup().ci()`": steady_ci(log),
         "the same on a cube": steady_ci(cube),
         "the same for a state": steady_ci(states.sim.layout(states="y")),
-        "`profile()` of a state": lambda: states.sim.layout(states="y").sim.profile(
-            every=1, period=24
-        ),
+        "`profile()` of a state, a window for each record": partial(profile, every=1, period=24),
+        "the same, 10 records in a window": partial(profile, every=10, period=240),
         "`batch_means().ci()`": lambda: log.sim.batch_means().sim.ci(),
         "`regenerative()`": log.sim.regenerative,
         "by hand: `groupby.apply` with MSER": lambda: log.groupby(KEYS[:2])["y"].apply(mser_cut),
