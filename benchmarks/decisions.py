@@ -148,7 +148,9 @@ def long_runs(rng: Generator) -> pd.DataFrame:
 
 AWKWARD: dict[str, Callable[[Generator], pd.DataFrame]] = {
     "10 scenarios, with 3 and 30 replications in turn": lopsided,
-    "10 scenarios, 10 exponential replications": lambda rng: log_of(y=rng.exponential(size=(10, 10))),
+    "10 scenarios, 10 exponential replications": lambda rng: log_of(
+        y=rng.exponential(size=(10, 10))
+    ),
     "the same, less their mean, with unequal variances": partial(skewed, size=10),
     "the same with 30 replications": partial(skewed, size=30),
     "3 queues at loads 0.6 to 0.8, one run of 20,000 each": long_runs,

@@ -64,7 +64,7 @@ def _periods_of(runs: AnyRuns, name: Name, groups: Array, marked: Array) -> Arra
     for group in np.flatnonzero(counts):
         part = slice(offsets[groups[group]], offsets[groups[group + 1]])
         sums, sizes = (each[part].reshape(-1, counts[group]) for each in (totals, weights))
-        series = sums.sum(axis=0) - sizes.sum(axis=0) * sums.sum() / sizes.sum()
+        deviations = sums - sizes * sums.sum() / sizes.sum()
         search = partial(
             periodicity.find_cycle,
             width=widths[group],
@@ -73,7 +73,10 @@ def _periods_of(runs: AnyRuns, name: Name, groups: Array, marked: Array) -> Arra
             runs=len(sums),
         )
         # The arrivals often show the cycle more sharply than the response does.
-        candidates = [series] if step or runs.is_state(name) else [sizes.sum(axis=0), series]
+        each_run = [deviations] if step or runs.is_state(name) else [sizes, deviations]
+        candidates = [each.sum(axis=0) for each in each_run if periodicity.are_in_step(each)]
+        if not candidates:
+            continue
         cycle = _as_before(candidates[0], widths[group], examined) or next(
             (found for found in map(search, candidates) if found.period > 0),
             periodicity.Cycle(np.nan),

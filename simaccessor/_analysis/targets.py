@@ -161,7 +161,10 @@ class Measured:
             rows = distribution.share_rows(runs, name, runs.trace(name), reads, True, level)
         else:
             mean = ci.estimate(runs, name, "auto")
-            rows = IntervalRows(name, mean.estimates.at(level), mean.method, runs.is_state(name))
+            # A verdict lies far out in one tail, where a skewed mean's variance is worth less.
+            dof = mean.estimates.dof / np.where(mean.estimates.skewness == 0, 1, 2)
+            found = replace(mean.estimates, dof=dof).at(level)
+            rows = IntervalRows(name, found, mean.method, runs.is_state(name))
         verdicts = constraint.verdicts(rows.intervals)
         if rows.method is not None and (name in runs.events or _is_yes_or_no(runs, name)):
             # Few hits leave the share itself vague, but its limits allow for that.

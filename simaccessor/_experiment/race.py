@@ -61,6 +61,7 @@ class Race:
         self.values.update(zip(rows.tolist(), values, strict=True))
         for column, (bound, tolerance) in enumerate(self.tolerances.items()):
             own, triangle = self._of(bound.measure, values, tolerance, bound.limit)
+            own = sequential.spread_as_above(own, bound.limit, triangle)
             signs = sequential.signs(bound.sign * (own - bound.limit), triangle)
             self.reasons[rows[(signs > 0) & ~self.is_within[rows, column]]] = "missed"
             self.is_within[rows[signs < 0], column] = True
@@ -85,7 +86,7 @@ class Race:
             self._jumps[name] = sequential.jump_of(own)
             if not np.nan_to_num(own).any() and limit >= 1:
                 self._jumps[name] = _UNSEEN_AMOUNT * limit
-        return own, Triangle(zone, self.risk, self._jumps[name])
+        return own, Triangle(zone, self.risk, self._jumps[name], sequential.kurtosis_of(own))
 
     def _settle_losses(self) -> None:
         is_open, is_feasible = self.reasons == "", self.is_feasible

@@ -16,6 +16,7 @@ from .trace import Periods
 _WINDOWS = 12
 _COHERENT_ABOVE, _SEGMENTS = 0.9, 6
 _FADES_BELOW = 0.6
+_LEAST_RUNS_IN_STEP, _IN_STEP_SIGNIFICANCE = 5, 0.002
 _FEW_CYCLES, _RETURNS_BY = 3.9, 2
 _MOST_NESTED = 31
 _NESTED_SIGNIFICANCE, _WEEK_SIGNIFICANCE = 1e-4, 0.01
@@ -87,6 +88,19 @@ def find_cycle(series: Array, width: float, *, step: float, unit: float, runs: i
     is_day = any(np.isclose(base * width, day * unit) for day in _DAYS)
     period = base * _nesting(series, base, is_day=is_day) * width
     return Cycle(float(f"{period:.12g}"), cycles > 3 or runs >= _LEAST_RUNS_TO_COMPARE)
+
+
+def are_in_step(runs: Array) -> bool:
+    """Return whether the runs share the phase of their strongest wave, by an F test.
+
+    ``runs`` is run × window. The average of a few runs that each ring on their own rings too.
+    """
+    if len(runs) < _LEAST_RUNS_IN_STEP:
+        return True
+    waves = np.fft.rfft(runs[:, runs.shape[1] // 3 :])[:, 1:]
+    strongest = waves[:, np.abs(waves.mean(axis=0)).argmax()]
+    ratio = ragged.divide(len(runs) * abs(strongest.mean()) ** 2, strongest.var(ddof=1))
+    return not scipy.special.fdtrc(2, 2 * len(runs) - 2, ratio) > _IN_STEP_SIGNIFICANCE
 
 
 def _windows(series: Array, period: float, count: int) -> Array:

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import ragged
 from .intervals import t_quantile
+from .moments import moments
 from .ragged import Array
 
 _CELLS_AT_ONCE = 2**18
@@ -27,11 +29,14 @@ class Triangle:
     risk: float
     jump: float = 0.0
     """The step of a discrete response. One unseen step joins each variance, which may else be 0."""
+    kurtosis: float = 0.0
+    """In excess of the normal's. It makes a variance worth fewer degrees of freedom."""
 
     def margin(self, counts: Array, squares: Array) -> Array:
         """Return how far from zero a mean must lie, given its values' sum of squared deviations."""
         dof = np.maximum(counts - 1, 1)
-        h2 = dof * np.expm1(-2 / dof * np.log(2 * self.risk))
+        worth = np.maximum(dof / (1 + self.kurtosis / 2), 1)
+        h2 = worth * np.expm1(-2 / worth * np.log(2 * self.risk))
         variance = self._variance(dof, squares)
         margin = np.maximum(
             h2 * variance / (2 * self.zone * np.maximum(counts, 1)) - self.zone / 2, 0
@@ -66,6 +71,35 @@ def jump_of(values: Array) -> float:
     if 2 * counts.max() > len(known):
         return float(np.abs(known[known != commonest] - commonest).mean())
     return float(np.diff(distinct).min())
+
+
+def kurtosis_of(values: Array) -> float:
+    """Return the kurtosis of a gamma distribution as varied as the rows, up to the exponential's.
+
+    A sample's own is lowest just when it misleads. Values of either sign are taken as normal.
+    """
+    known = values[~np.isnan(values)]
+    if not len(known) or known.min() < 0:
+        return 0.0
+    rows = moments(known, ragged.offsets_of((~np.isnan(values)).sum(axis=1)))
+    room = np.minimum(rows.mean, 1 - rows.mean) if known.max() <= 1 else rows.mean
+    variation = np.nan_to_num(ragged.divide(rows.sd, room), posinf=1)
+    return 6 * float(np.minimum(variation, 1).mean()) ** 2
+
+
+def spread_as_above(values: Array, limit: float, triangle: Triangle) -> Array:
+    """Return the rows, each spread as widely as it would be with a mean just above the limit.
+
+    Skewed values that are low by luck also vary little, which would end their test too soon.
+    """
+    if not triangle.kurtosis or limit <= 0:
+        return values
+    means = np.nanmean(values, axis=1, keepdims=True)
+    low, high = max(limit - triangle.zone, limit / 2), limit + triangle.zone
+    return (
+        means
+        + (values - means) * (high / np.clip(means, low, high)) ** (triangle.kurtosis / 6) ** 0.5
+    )
 
 
 def signs(values: Array, triangle: Triangle) -> Array:

@@ -366,3 +366,14 @@ def test_a_trend_is_no_cycle(course):
         table = log.sim.warmup_table()
     assert "period" not in table
     assert table["status"].item() == "drifting"
+
+
+def test_runs_that_ring_out_of_step_have_no_period():
+    runs = (
+        PROCESSES["oscillating_600"].draw(np.random.default_rng(0), 100, 2000).reshape(10, 10, -1)
+    )
+    with doubts_ignored():
+        assert (
+            "period"
+            not in log_of(runs, scenario=None, replication=None, time=None).sim.warmup_table()
+        )
