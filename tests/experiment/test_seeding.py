@@ -191,8 +191,13 @@ def test_a_finished_checkpoint_is_read_where_nothing_can_be_written(tmp_path, mo
 @pytest.mark.parametrize("zone", ["dateutil/Europe/Paris", "dateutil/UTC"])
 @pytest.mark.parametrize("shape", [dict, lambda row: pd.DataFrame([row])])
 def test_dateutils_zones_resume(tmp_path, zone, shape):
+    try:
+        done = pd.Timestamp("2025-07-01 12:00", tz=zone)
+    except AttributeError:
+        pytest.skip("this pandas cannot read the system's file for that zone")
+
     def model(rng):
-        return shape({"y": 1.0, "done": pd.Timestamp("2025-07-01 12:00", tz=zone)})
+        return shape({"y": 1.0, "done": done})
 
     first, again = (run(model, replications=2, checkpoint=tmp_path) for _ in "ab")
     assert first["done"].astype(str).tolist() == again["done"].astype(str).tolist()
