@@ -14,6 +14,7 @@ from .._roles.inference import in_memory_adapter, to_runs
 from .._stats import mean
 from .._stats.intervals import Status
 from .._stats.ragged import Array
+from .._stats.trace import linearised
 from .outputs import layout_of, with_layout
 from .scenarios import REPLICATION
 
@@ -57,8 +58,8 @@ def pooled(rows: Array, names: tuple[str, ...]) -> Array:
         known = ~np.isnan(means[:, column])
         shares, weights = means[known, column], rows[known, len(names) + column]
         if known.any() and np.ptp(weights) and np.ptp(shares):
-            share, means = np.average(shares, weights=weights), means.copy()
-            means[known, column] = share + (shares - share) * weights / weights.mean()
+            means = means.copy()
+            means[known, column] = linearised(shares * weights, weights, np.array([0, len(shares)]))
     return means
 
 

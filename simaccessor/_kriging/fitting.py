@@ -64,8 +64,8 @@ def fit(
     points = region.coded(observed.scenarios)
     # Scenarios that differ in what the formula leaves out differ by more than noise.
     is_partial = is_partial or len(np.unique(points, axis=0)) < len(points)
-    at = Data(points, region.owners, sample.within.mean, np.empty(0))
-    at = replace(at, nugget=ones[:, 0] if is_partial else None)
+    nugget = ones[:, 0] if is_partial else None
+    at = Data(points, region.owners, sample.within.mean, np.empty(0), nugget=nugget)
     pilot = np.sort(rng.permutation(len(points))[:_PILOT])
     with progress_bar(None, "Kriging", "step") as bar:
         search = partial(_mode, tick=bar.update)

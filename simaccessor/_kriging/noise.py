@@ -12,7 +12,6 @@ from .._stats.ragged import Array
 from .process import Data, Posterior
 
 _LEAST_TO_SMOOTH, _LEAST_DOF = 4, 4
-_CORRELATED_BELOW = 0.01
 _MOST_CORRELATION, _LEAST_SHRINKAGE = 0.9, 0.3
 
 
@@ -33,11 +32,10 @@ def noise_of(
         return Noise(np.zeros(len(counts)), 0)
     sd = np.sqrt(_smoothed(sd**2, counts - 1, at, fit))
     may_be_paired = sample.labels is not None and crn is not False and sample.correlation > 0
-    if not (may_be_paired and (crn or sample.independence_pvalue() < _CORRELATED_BELOW)):
+    if not (may_be_paired and (crn or sample.is_evidently_correlated)):
         return Noise(sd**2 / counts, sample.pure_dof)
     common = min(sample.correlation, _MOST_CORRELATION)
-    weights = ~np.isnan(sample.grid) / counts[:, None]
-    shared = np.outer(sd, sd) * _correlations(sample, common) * (weights @ weights.T)
+    shared = np.outer(sd, sd) * _correlations(sample, common) * sample.overlap
     # Scenarios that share their noise also share the error of its variance.
     return Noise(sd**2 / counts, sample.pure_dof / (1 + (len(counts) - 1) * common**4), shared)
 

@@ -15,7 +15,6 @@ NATURAL_METHOD = {"iid": "ols", "diagonal": "ewls", "full": "egls"}
 INFERENCES = ("auto", "asymptotic", "jackknife", "bootstrap")
 
 # docs/metamodels.md explains these; they were tuned with benchmarks/metamodels.py.
-_CORRELATED_BELOW = 0.01
 _UNEQUAL_BELOW = 0.25
 _LEAST_TO_GUARD = 3
 _SPREAD_BELOW, _LEAST_DOF_FOR_SPREAD = 0.2, 10
@@ -160,7 +159,7 @@ class Chooser:
         if self.crn:
             obstacle = self._noise_obstacle("full")
             self.notes.add(f"The layout declares crn=True, but {obstacle}.", kind="crn_unpaired")
-        if self._may_be_paired and self.sample.independence_pvalue() < _CORRELATED_BELOW:
+        if self._may_be_paired and self.sample.is_evidently_correlated:
             return "full", "Replications are correlated across scenarios"
         if self.sample.bartlett()[1] < _UNEQUAL_BELOW:
             return "diagonal", "The scenarios' variances may differ"

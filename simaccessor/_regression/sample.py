@@ -14,6 +14,7 @@ from .._stats.moments import Moments, moments
 from .._stats.ragged import Array
 
 _SINGULAR_BELOW = 1e-10
+_CORRELATED_BELOW = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +115,17 @@ class Sample:
         sd = np.sqrt(np.diag(covariance))
         if not sd.all() or np.linalg.eigvalsh(covariance / np.outer(sd, sd))[0] < _SINGULAR_BELOW:
             return None
+        return np.linalg.cholesky(covariance * self.overlap)
+
+    @property
+    def overlap(self) -> Array:
+        """What turns the covariances of runs into those of the scenarios' means."""
         weights = ~np.isnan(self.grid) / self.counts[:, None]
-        return np.linalg.cholesky(covariance * (weights @ weights.T))
+        return weights @ weights.T
+
+    @property
+    def is_evidently_correlated(self) -> bool:
+        return self.independence_pvalue() < _CORRELATED_BELOW
 
     @property
     def skewness(self) -> float:
